@@ -11,14 +11,14 @@ from gradpce.errors import InputError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a subcommand, and return the exit status."""
+    """Run a subcommand, and return the exit status: 0, unless its `run` returns another."""
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             # A column may have a name that the terminal's encoding lacks.
             stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     try:
-        importlib.import_module(f"gradpce.cli.{arguments.command}").run(arguments)
+        status = importlib.import_module(f"gradpce.cli.{arguments.command}").run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("gradpce: interrupted", file=sys.stderr)
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"gradpce: error: {_explanation(error)}", file=sys.stderr)
         return 1
-    return 0
+    return status or 0
 
 
 def _explanation(error: Exception) -> str:

@@ -40,6 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("fit", "fit a surrogate to a table of runs", _fit),
         ("predict", "evaluate a saved surrogate at new points", _predict),
         ("init", "start a campaign on a model of your own", _init),
+        ("run", "run the campaign that a config file describes", _run),
         ("status", "show what a campaign has done and has left", _status),
     ]:
         command = commands.add_parser(
@@ -101,13 +102,24 @@ def _sample(parser: argparse.ArgumentParser) -> None:
 
 
 def _init(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("directory", type=Path, metavar="DIRECTORY", help="a new or empty one")
-    parser.add_argument(
+    add = parser.add_argument
+    add("directory", type=Path, metavar="DIRECTORY", help="a new or empty one")
+    add(
         "--example",
-        choices=["function", "command", "table"],
         default="function",
-        help="the kind of model: a Python function (the default), a program, or finished runs",
+        metavar="KIND",
+        help="the kind of model: function (the default), command, table, firedrake or umbridge",
     )
+    add("--study", action="store_true", help="study whether gradients pay, in place of a surrogate")
+
+
+def _run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("configfile", type=Path, metavar="CONFIG", help="the campaign's config.yaml")
+    add("--profile", metavar="NAME_OR_DIR", help="where the jobs run, such as slurm")
+    add("--cores", type=_whole(1), metavar="N", help="use at most N cores of this machine")
+    add("-n", "--dry-run", action="store_true", help="show what would run, and run nothing")
+    add("-v", "--verbose", action="store_true", help="show Snakemake's own messages too")
 
 
 def _status(parser: argparse.ArgumentParser) -> None:
