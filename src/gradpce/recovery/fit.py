@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gradpce.basis.basis import Basis
+from gradpce.recovery.uncertainty import Uncertainty
 
 # Told the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
@@ -33,6 +34,9 @@ class Fit:
     Each is NaN where the method has none. `status` is "ok", "not converged", or "infeasible"
     when no expansion comes within `delta` of the data and `coef` is the closest one.
     `held_out` (N,) is each sample's value as predicted without that sample's fold.
+
+    `doubts` are reasons to distrust the fit, as sentences to be completed by
+    `doubt.format(output=name, inputs=names)`. Only the default method has `uncertainty`.
     """
 
     basis: Basis
@@ -44,3 +48,5 @@ class Fit:
     intervals: Intervals | None = None
     details: dict[str, Any] = field(default_factory=dict)
     held_out: np.ndarray | None = None
+    doubts: tuple[str, ...] = ()
+    uncertainty: Uncertainty | None = None

@@ -13,6 +13,7 @@ from gradpce.recovery.auto.runs import Runs, merge_repeats
 from gradpce.recovery.auto.terms import MAX_DEGREE, Limits
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
+from gradpce.recovery.uncertainty import Uncertainty
 
 
 def fit_auto(
@@ -59,8 +60,14 @@ def fit_auto(
         coef,
         cv_rmse=scale * float(cv_rmse),
         intervals=estimate.intervals(offset, scale),
-        details={"gradient_weight": estimate.gradient_weight},
+        details={"gradient_weight": estimate.gradient_weight, "n_held_out": len(scored)},
         held_out=values - scale * errors,
+        uncertainty=Uncertainty(
+            estimate.basis,
+            coef,
+            scale * (estimate.draws - estimate.coef[:, None]),
+            scale * float(np.sqrt(estimate.noise)),
+        ),
     )
 
 
