@@ -4,8 +4,8 @@ import pytest
 
 from gradpce.campaign.scaffold import EXAMPLES, create
 from gradpce.errors import InputError
-from gradpce.models.command import CommandModel
-from gradpce.models.function import FunctionModel
+from gradpce.simulators.command import CommandSimulator
+from gradpce.simulators.function import FunctionSimulator
 
 
 def contents(folder):
@@ -45,8 +45,8 @@ def test_the_examples_are_one_model_with_exact_gradients(tmp_path):
         create(tmp_path / example, example)
     runs = pd.read_csv(tmp_path / "table/runs.csv")
     names, (x, value, gradient) = runs.columns[:6], np.split(runs.to_numpy()[0], [6, 7])
-    function = FunctionModel("model.py:deflection", names, tmp_path, base=tmp_path / "function")
-    command = CommandModel("python3 simulate.py", names, tmp_path, base=tmp_path / "command")
+    function = FunctionSimulator("model.py:deflection", names, tmp_path, base=tmp_path / "function")
+    command = CommandSimulator("python3 simulate.py", names, tmp_path, base=tmp_path / "command")
     for model in (function, command):
         computed = model.value_and_gradient(x)
         np.testing.assert_allclose(np.hstack(computed), np.hstack([value, gradient]), rtol=1e-5)

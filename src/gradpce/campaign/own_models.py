@@ -14,8 +14,8 @@ from gradpce.errors import InputError
 
 if TYPE_CHECKING:
     from gradpce.campaign.samples import Samples
-    from gradpce.models.command import CommandModel
-    from gradpce.models.function import FunctionModel
+    from gradpce.simulators.command import CommandSimulator
+    from gradpce.simulators.function import FunctionSimulator
 
 
 def distributions(spec: OwnSpec) -> dict[str, Any]:
@@ -36,17 +36,17 @@ def describe_inputs(spec: OwnSpec) -> list[Any]:
     return [[name, *parameters_of(frozen)] for name, frozen in distributions(spec).items()]
 
 
-def simulator(spec: SimulatorSpec, directory: Path) -> FunctionModel | CommandModel:
+def simulator(spec: SimulatorSpec, directory: Path) -> FunctionSimulator | CommandSimulator:
     """The model, which keeps its runs and logs in `directory`."""
-    from gradpce.models.command import CommandModel
-    from gradpce.models.function import FunctionModel
+    from gradpce.simulators.command import CommandSimulator
+    from gradpce.simulators.function import FunctionSimulator
 
     names = list(distributions(spec))
     if isinstance(spec, FunctionSpec):
-        return FunctionModel(spec.function, names, directory, timeout=spec.timeout)
+        return FunctionSimulator(spec.function, names, directory, timeout=spec.timeout)
     assert isinstance(spec, CommandSpec)
     options = spec.model_dump(include={"timeout", "output", "responses", "copy_files", "aprepro"})
-    return CommandModel(spec.command, names, directory, **options)
+    return CommandSimulator(spec.command, names, directory, **options)
 
 
 def code_digest(spec: OwnSpec) -> str:
@@ -59,7 +59,7 @@ def code_digest(spec: OwnSpec) -> str:
     if module.endswith(".py"):
         # `sources` would import it, which can take long.
         return own_code_digest([_existing(module, "function"), *files])
-    return own_code_digest([*simulator(spec, Path("results")).sources(), *files])
+    return own_code_digest([*simulator(spec, Path("results")).sources().values(), *files])
 
 
 def table_rows(spec: TableSpec) -> Samples:

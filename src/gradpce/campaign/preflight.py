@@ -37,7 +37,7 @@ def check_campaign(plan: Plan, configfiles: Iterable[str | Path]) -> None:
             if isinstance(source.spec, TableSpec):
                 _check_table(source.spec, curves)
             elif isinstance(source.spec, SimulatorSpec) and solves:
-                own_models.simulator(source.spec, source.store / "runs").sources()
+                own_models.simulator(source.spec, source.store / "runs").check()
             elif isinstance(source.spec, PdeSpec) and solves:
                 _check_firedrake()
             _check_least_squares(curves)

@@ -1,15 +1,13 @@
-"""Simulations that a surrogate is fitted to: the paper's three cases, and a user's own."""
+"""Simulations that a surrogate is fitted to: the paper's three cases."""
 
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gradpce.simulators import SimulationError
+
 __all__ = ["Model", "SimulationError"]
-
-
-class SimulationError(RuntimeError):
-    """One solve failed. The model stays usable for other samples."""
 
 
 @runtime_checkable

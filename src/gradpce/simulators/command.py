@@ -1,31 +1,32 @@
-"""A user's simulator as a model: a command that speaks Dakota's parameters and results files."""
+"""A simulator that is a command, and speaks Dakota's parameters and results files."""
 
 import contextlib
 import fcntl
 import hashlib
 import itertools
+import json
 import os
 import re
 import shlex
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gradpce._files import atomic_write
 from gradpce.errors import InputError
-from gradpce.models import SimulationError, dakota
-from gradpce.models._own import OwnModel, Result
-from gradpce.models._process import GuardedProcess, describe_exit
+from gradpce.simulators import dakota
+from gradpce.simulators._process import GuardedProcess, describe_exit
+from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator, as_names
 
 _PARAMETERS, _RESULTS, _LOG, _OUTCOME = "params.in", "results.out", "output.log", "outcome.txt"
 _FINISHED = "finished"
 _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|;|<|[12&]?>>?(&[12])?")
 
 
-class CommandModel(OwnModel):
+class CommandSimulator(Simulator):
     """Runs ``command params.in results.out`` once for each point, in the user's own units.
 
     Parameters
@@ -40,10 +41,10 @@ class CommandModel(OwnModel):
         changed simulator needs a new `directory`.
     base
         Where the program, the files among its arguments and `copy_files` are looked for.
-    timeout
-        Seconds allowed for one run.
+    differentiated, timeout
+        As for `Simulator`.
     output, responses
-        The response that is wanted, and all of the driver's responses in order.
+        The response or responses that are wanted, and all of the driver's responses in order.
     copy_files
         Files or folders copied into each run's directory, such as an input template.
     aprepro
@@ -58,17 +59,21 @@ class CommandModel(OwnModel):
         *,
         base: str | Path = ".",
         timeout: float | None = None,
-        output: str | None = None,
+        differentiated: Sequence[str] | None = None,
+        output: str | Sequence[str] | None = None,
         responses: Sequence[str] = (),
         copy_files: Sequence[str | Path] = (),
         aprepro: bool = False,
     ) -> None:
-        super().__init__(names, directory, base, timeout)
-        self._output = output or (responses[0] if responses else "response_fn_1")
-        self._responses = tuple(responses) or (self._output,)
+        super().__init__(names, differentiated, timeout)
+        self._directory, self._base = Path(directory).absolute(), Path(base).absolute()
+        self._named = as_names(output) or tuple(responses[:1])
+        self._outputs = self._named or ("response_fn_1",)
+        self._responses = tuple(responses) or self._outputs
         self._aprepro = aprepro
-        if self._output not in self._responses:
-            raise InputError(f"output {output!r} is not among the responses {list(responses)}")
+        for name in self._outputs:
+            if name not in self._responses:
+                raise InputError(f"output {name!r} is not among the responses {list(responses)}")
         for name in (*self.names, *self._responses):
             if name.split() != [name]:
                 raise InputError(f"Dakota's files allow no space in a name: rename {name!r}")
@@ -82,15 +87,17 @@ class CommandModel(OwnModel):
                 raise InputError(f"copy_files: {path} holds the runs themselves")
         self._arguments, self._named_files = self._resolve(_split(command))
 
-    def sources(self) -> list[Path]:
-        """The user's files that define the model, for noticing when it changes."""
-        inside = [file for path in self._copied for file in sorted(path.rglob("*"))]
-        return [path for path in (*self._named_files, *self._copied, *inside) if path.is_file()]
+    def sources(self) -> dict[str, Path]:
+        """The command's own files, as ``<argument 0>`` and so on, and those in a run's folder."""
+        placed = {
+            file.relative_to(path.parent).as_posix(): file
+            for path in self._copied
+            for file in (path, *sorted(path.rglob("*")))
+            if file.is_file()
+        }
+        return self._named_files | placed
 
-    def close(self) -> None:
-        """Nothing outlives a run; this is here so that both kinds of user model close alike."""
-
-    def _resolve(self, words: list[str]) -> tuple[list[str], list[Path]]:
+    def _resolve(self, words: list[str]) -> tuple[list[str], dict[str, Path]]:
         """Make the user's paths absolute, since the command runs in another directory."""
         local = self._base / os.path.expanduser(words[0])
         if local.is_file() and not os.access(local, os.X_OK):
@@ -102,14 +109,14 @@ class CommandModel(OwnModel):
         if not program:
             raise InputError(f"command: there is no {words[0]!r} in {self._base} or on the PATH")
         arguments = [os.path.abspath(program)]
-        files = [local] if local.is_file() else []
+        files = {"<argument 0>": local} if local.is_file() else {}
         in_run_directory = {_PARAMETERS, _RESULTS, *(path.name for path in self._copied)}
         for position, word in enumerate(words[1:]):
             path = self._base / os.path.expanduser(word)
             if os.path.normpath(word).split("/")[0] in in_run_directory:
                 pass
             elif os.path.isfile(path):
-                files.append(path)
+                files[f"<argument {position + 1}>"] = path
                 word = str(path)
             elif position == 0 and re.fullmatch(r"[^-]\S*\.(py|sh|jl|pl|R|m)", word):
                 raise InputError(f"command: the script {path} does not exist")
@@ -119,8 +126,10 @@ class CommandModel(OwnModel):
             arguments += [_PARAMETERS, _RESULTS]
         return arguments, files
 
-    def _evaluate(self, point: NDArray[np.float64], gradient: bool) -> Result:
-        key = hashlib.sha256(point.astype("<f8").tobytes()).hexdigest()[:16]
+    def _run(self, point: Entries, gradient: bool) -> Result:
+        has_words = any(isinstance(entry, str) for entry in point)
+        data = json.dumps(point).encode() if has_words else np.array(point, "<f8").tobytes()
+        key = hashlib.sha256(data).hexdigest()[:16]
         home = self._directory / key
         home.mkdir(parents=True, exist_ok=True)
         with open(home / "lock", "wb") as lock:
@@ -128,21 +137,27 @@ class CommandModel(OwnModel):
             # Some cluster file systems have no locks.
             with contextlib.suppress(OSError):
                 fcntl.flock(lock, fcntl.LOCK_EX)
+            earlier = None
             for attempt in itertools.count(1):
                 run = home / f"run-{attempt}"
                 if not run.exists():
                     break
                 with contextlib.suppress(ValueError):
-                    return self._read(run, gradient)
+                    earlier = self._read(run, gradient)
+                    if not earlier.gradient_failure:
+                        return earlier
             # The same point always gets the same id, which fits a Fortran default integer.
             self._prepare(run, point, gradient, eval_id=int(key[:7], 16) + 1)
             self._execute(run, lock.fileno())
             try:
                 return self._read(run, gradient)
             except ValueError as error:
-                raise SimulationError(f"{error}; see {run / _LOG}") from None
+                failure = f"{error}; see {run / _LOG}"
+            if earlier:
+                return replace(earlier, gradient_failure=failure)
+            raise SimulationError(failure)
 
-    def _prepare(self, run: Path, point: NDArray[np.float64], gradient: bool, eval_id: int) -> None:
+    def _prepare(self, run: Path, point: Entries, gradient: bool, eval_id: int) -> None:
         run.mkdir()
         for path in self._copied:
             if path.is_dir():
@@ -151,9 +166,10 @@ class CommandModel(OwnModel):
                 shutil.copy(path, run)
         text = dakota.format_parameters(
             self.names,
-            point.tolist(),
+            point,
             self._responses,
-            self._output,
+            self._outputs,
+            differentiated=self.differentiated,
             gradient=gradient,
             eval_id=eval_id,
             aprepro=self._aprepro,
@@ -186,11 +202,18 @@ class CommandModel(OwnModel):
             results = dakota.read_results(run / _RESULTS)
             if interrupted and not results.terminated:
                 raise ValueError("the run was interrupted while it wrote the file")
-            value = results.value(self._responses, self._output)
-            derivatives = results.gradient(self._responses, self._output) if gradient else None
-            return self._usable(value, derivatives)
+            values = results.values_of(self._responses, self._outputs)
+            rows = failure = None
+            try:
+                rows = results.gradients_of(self._responses, self._outputs) if gradient else None
+            except ValueError as error:
+                failure = str(error)
+            result = self._result(values, rows, failure, self._named)
         except ValueError as error:
             raise ValueError(f"{_RESULTS}: {error}") from None
+        if result.gradient_failure:
+            failure = f"{_RESULTS}: {result.gradient_failure}; see {run / _LOG}"
+        return replace(result, gradient_failure=failure)
 
 
 def _split(command: str | Sequence[str]) -> list[str]:

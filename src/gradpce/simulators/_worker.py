@@ -22,6 +22,8 @@ from typing import Any
 
 import numpy as np
 
+from gradpce.simulators._returns import as_answer
+
 
 def import_module(name: str) -> ModuleType:
     if not name.endswith(".py"):
@@ -56,28 +58,6 @@ def load(module: ModuleType, name: str) -> Callable[[np.ndarray, bool], Any]:
     return lambda x, gradient: function(x, gradient=gradient) if asks else function(x)
 
 
-def as_numbers(returned: Any, what: str) -> list[float]:
-    array = np.asarray(returned)
-    if array.dtype.kind not in "iuf":
-        raise TypeError(f"the {what} must be real, not {returned!r:.80}")
-    return array.astype(float).ravel().tolist()
-
-
-def as_answer(returned: Any, names: list[str], gradient: bool) -> dict[str, Any]:
-    is_pair = isinstance(returned, tuple | list) and len(returned) == 2
-    value, derivatives = returned if is_pair else (returned, None)
-    values = as_numbers(value, "value")
-    if len(values) != 1:
-        raise TypeError(f"the value must be one number, not {len(values)}")
-    if not gradient:
-        return {"value": values[0], "gradient": None}
-    if derivatives is None:
-        raise TypeError("a gradient was asked for: return (value, gradient)")
-    if isinstance(derivatives, Mapping):
-        derivatives = [derivatives[name] for name in names]
-    return {"value": values[0], "gradient": as_numbers(derivatives, "gradient")}
-
-
 def failure(error: Exception) -> dict[str, str]:
     traceback.print_exc()
     return {"error": f"{type(error).__name__}: {error}"[:500]}
@@ -103,8 +83,10 @@ def main(module_name: str, function_name: str) -> None:
     for line in channel.makefile():
         request = json.loads(line)
         try:
-            returned = function(np.array(request["point"]), request["gradient"])
-            send(as_answer(returned, request["names"], request["gradient"]))
+            point, gradient = request["point"], request["gradient"]
+            has_words = any(isinstance(entry, str) for entry in point)
+            returned = function(np.array(point, dtype=object if has_words else float), gradient)
+            send(as_answer(returned, request["inputs"], request["outputs"], gradient))
         except Exception as error:
             if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                 send({"errno": error.errno, "filename": str(error.filename or "")})

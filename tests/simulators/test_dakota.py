@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gradpce.models.dakota import format_parameters, read_results
+from gradpce.simulators.dakota import format_parameters, read_results
 
 BOTH = ["drag", "lift"]
 
@@ -11,11 +11,13 @@ def read(folder, content, responses=("lift",)):
     path = folder / "results.out"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     results = read_results(path)
-    return results.value(responses, "lift"), results.gradient(responses, "lift")
+    return results.values_of(responses, ["lift"])[0], results.gradients_of(responses, ["lift"])[0]
 
 
 def parameters(**options):
-    text = format_parameters(["x1", "E"], [0.5, -2e11], BOTH, "lift", eval_id=1, **options)
+    text = format_parameters(
+        ["x1", "E"], [0.5, -2e11], BOTH, ["lift"], differentiated=["x1", "E"], eval_id=1, **options
+    )
     return [" ".join(line.split()) for line in text.splitlines()]
 
 

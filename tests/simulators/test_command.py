@@ -11,8 +11,8 @@ import pytest
 from processes import is_running, wait_until
 
 from gradpce.errors import InputError
-from gradpce.models import SimulationError
-from gradpce.models.command import CommandModel
+from gradpce.simulators import SimulationError
+from gradpce.simulators.command import CommandSimulator
 
 # As Dakota's examples do, this takes its numbers by their place in the parameters file.
 PRODUCT = r"""awk 'NR == 2 {a = $1} NR == 3 {b = $1} NR == 5 {asv = $1} END {
@@ -28,7 +28,7 @@ def make(tmp_path, monkeypatch):
     def make(script, command="./driver", **options):
         (tmp_path / "driver").write_text(f'#!/bin/sh\necho "$PWD" >> $BASE/calls\n{script}\n')
         (tmp_path / "driver").chmod(0o755)
-        return CommandModel(command, "ab", tmp_path / "runs", base=tmp_path, **options)
+        return CommandSimulator(command, "ab", tmp_path / "runs", base=tmp_path, **options)
 
     return make
 
@@ -74,7 +74,10 @@ def test_copied_files_are_private_to_a_run(make, tmp_path):
     (tmp_path / "case/deck").write_text("5\n")
     model = make('mv "$1" "$3"', "driver case/deck", copy_files=["case"])
     assert model.value([0, 0]) == model.value([0, 1]) == 5
-    assert model.sources() == [tmp_path / "driver", tmp_path / "case/deck"]
+    assert model.sources() == {
+        "<argument 0>": tmp_path / "driver",
+        "case/deck": tmp_path / "case/deck",
+    }
 
 
 @pytest.mark.parametrize(
@@ -115,7 +118,7 @@ def test_killing_the_caller_keeps_a_whole_result_and_leaves_no_orphan(
     make, tmp_path, written, value
 ):
     make(f"printf '{written}' > $2; {HANG}")
-    script = "from gradpce.models.command import CommandModel as C\n"
+    script = "from gradpce.simulators.command import CommandSimulator as C\n"
     script += "C('driver', 'ab', 'runs').value([2, 3])"
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, process_group=0) as caller:
         wait_until(lambda: words(tmp_path / "pids"))

@@ -8,8 +8,8 @@ import pytest
 from processes import is_running, wait_until
 
 from gradpce.errors import InputError
-from gradpce.models import SimulationError
-from gradpce.models.function import FunctionModel
+from gradpce.simulators import SimulationError
+from gradpce.simulators.function import FunctionSimulator
 
 SOURCE = """
 import ctypes, errno, os, pathlib, resource, subprocess, sys, time
@@ -43,7 +43,7 @@ def fill_disk():
 FAULTS = [
     hang, fill_disk, segfault, lambda: sys.exit(0), lambda: 1 / 0, input,
     lambda: (np.nan, [1, 1]), lambda: (1, [1, np.inf]), lambda: (1, [1]), lambda: 1.0,
-    lambda: None, lambda: ((-1) ** 0.5, [1, 1]), lambda: np.ones(3),
+    lambda: None, lambda: ((-1) ** 0.5, [1, 1]),
 ]
 
 def faulty(x):
@@ -57,7 +57,9 @@ def make(tmp_path):
     models = []
 
     def make(function, **options):
-        models.append(FunctionModel(function, "ab", tmp_path / "logs", base=tmp_path, **options))
+        models.append(
+            FunctionSimulator(function, "ab", tmp_path / "logs", base=tmp_path, **options)
+        )
         return models[-1]
 
     yield make
@@ -102,7 +104,6 @@ def test_each_fault_costs_one_sample(make):
         "a gradient was asked for",
         "must be real, not None",
         "must be real",
-        "one number, not 3",
     ]
     for fault, cause in enumerate(causes, start=2):
         with pytest.raises(SimulationError, match=cause) as error:
@@ -127,7 +128,7 @@ def test_a_hang_is_ended_with_its_children(make, tmp_path):
 
 
 def test_killing_the_caller_leaves_no_orphan(make, tmp_path):
-    script = "from gradpce.models.function import FunctionModel as F\n"
+    script = "from gradpce.simulators.function import FunctionSimulator as F\n"
     script += "F('model.py:faulty', 'ab', 'logs').value([-1, 0])"
     pids = tmp_path / "pids"
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as caller:
@@ -148,8 +149,8 @@ def test_killing_the_caller_leaves_no_orphan(make, tmp_path):
 )
 def test_a_function_that_cannot_be_called_is_refused(make, function, message):
     with pytest.raises(InputError, match=message):
-        make(function).sources()
+        make(function).check()
 
 
 def test_sources_find_the_file_of_a_module(make, tmp_path):
-    assert make("model:product").sources() == [tmp_path / "model.py"]
+    assert make("model:product").sources() == {"<function>": tmp_path / "model.py"}

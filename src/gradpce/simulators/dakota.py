@@ -30,15 +30,16 @@ _TOKEN = re.compile(r"\[\[|\]\]|\[|\]|[^\s\[\]]+")
 
 def format_parameters(
     names: Sequence[str],
-    point: Sequence[float],
+    point: Sequence[float | int | str],
     responses: Sequence[str],
-    output: str,
+    outputs: Sequence[str],
     *,
+    differentiated: Sequence[str],
     gradient: bool,
     eval_id: int,
     aprepro: bool = False,
 ) -> str:
-    """The parameters file that asks for one of the responses, with or without its gradient."""
+    """The parameters file that asks for some of the responses, with or without gradients."""
     request = _VALUE | _GRADIENT if gradient else _VALUE
 
     def line(value: object, tag: str) -> str:
@@ -47,15 +48,20 @@ def format_parameters(
     def heading(count: int, tag: str) -> str:
         return line(count, _APREPRO_TAGS[tag] if aprepro else tag)
 
+    def entry(x: float | int | str) -> str:
+        if isinstance(x, str):
+            return f'"{x}"' if aprepro else x
+        # Seventeen digits, so that the driver runs at exactly the stored point.
+        return str(x) if isinstance(x, int) else f"{x:.16e}"
+
     return "".join(
         [
             heading(len(names), "variables"),
-            # Seventeen digits, so that the driver runs at exactly the stored point.
-            *(line(f"{x:.16e}", name) for name, x in zip(names, point, strict=True)),
+            *(line(entry(x), name) for name, x in zip(names, point, strict=True)),
             heading(len(responses), "functions"),
-            *(line(request * (r == output), f"ASV_{i}:{r}") for i, r in enumerate(responses, 1)),
-            heading(len(names), "derivative_variables"),
-            *(line(i, f"DVV_{i}:{name}") for i, name in enumerate(names, 1)),
+            *(line(request * (r in outputs), f"ASV_{i}:{r}") for i, r in enumerate(responses, 1)),
+            heading(len(differentiated), "derivative_variables"),
+            *(line(names.index(x) + 1, f"DVV_{i}:{x}") for i, x in enumerate(differentiated, 1)),
             heading(0, "analysis_components"),
             heading(eval_id, "eval_id"),
             heading(0, "metadata"),
@@ -71,31 +77,37 @@ class Results:
     values: list[float] = field(default_factory=list)
     labels: list[str | None] = field(default_factory=list)
     gradients: list[list[float]] = field(default_factory=list)
+    # What is wrong with the file from its first gradient on. The values before it still stand.
+    gradient_error: str | None = None
 
-    def value(self, responses: Sequence[str], output: str) -> float:
-        return self.values[self._position(responses, output)]
+    def values_of(self, responses: Sequence[str], outputs: Sequence[str]) -> list[float]:
+        return [self.values[self._position(responses, outputs, name)] for name in outputs]
 
-    def gradient(self, responses: Sequence[str], output: str) -> list[float]:
+    def gradients_of(self, responses: Sequence[str], outputs: Sequence[str]) -> list[list[float]]:
+        if self.gradient_error:
+            raise ValueError(self.gradient_error)
+        positions = [self._position(responses, outputs, name) for name in outputs]
         if len(self.gradients) == len(self.values):
-            return self.gradients[self._position(responses, output)]
-        if len(self.gradients) == 1:
-            return self.gradients[0]
+            return [self.gradients[position] for position in positions]
+        if len(self.gradients) == len(outputs):
+            return [self.gradients[sorted(positions).index(position)] for position in positions]
         if not self.gradients:
             raise ValueError("a gradient was asked for, but there is none in [ brackets ]")
         raise ValueError(f"{len(self.gradients)} gradients follow {len(self.values)} values")
 
-    def _position(self, responses: Sequence[str], output: str) -> int:
+    def _position(self, responses: Sequence[str], outputs: Sequence[str], output: str) -> int:
         """Many drivers ignore the active set vector and write every response, so allow both."""
         if self.labels.count(output) > 1:
             raise ValueError(f"{self.labels.count(output)} values have the label {output}")
         if output in self.labels:
             return self.labels.index(output)
-        if len(self.values) not in (1, len(responses)):
+        if len(self.values) not in (len(outputs), len(responses)):
             raise ValueError(
                 f"there are {len(self.values)} values and none has the label {output}; "
                 "label them, or list them in order under `responses`"
             )
-        position = 0 if len(self.values) == 1 else list(responses).index(output)
+        every = len(self.values) == len(responses)
+        position = [name for name in responses if every or name in outputs].index(output)
         if self.labels[position] in responses:
             raise ValueError(f"the value of {self.labels[position]} stands where {output} should")
         return position
@@ -133,9 +145,12 @@ def read_results(path: Path) -> Results:
             else:
                 _add_value_or_label(results, token)
         except ValueError as error:
-            raise ValueError(f"line {number}: {error}") from None
+            if not closing:
+                raise ValueError(f"line {number}: {error}") from None
+            results.gradient_error = f"line {number}: {error}"
+            return results
     if closing:
-        raise ValueError(f"the file ends before the closing {closing}")
+        results.gradient_error = f"the file ends before the closing {closing}"
     return results
 
 

@@ -1,4 +1,4 @@
-"""A user's Python function as a model."""
+"""A user's Python function as a simulator."""
 
 import contextlib
 import json
@@ -7,16 +7,13 @@ import socket
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gradpce.errors import InputError
-from gradpce.models import SimulationError
-from gradpce.models._own import OwnModel, Result
-from gradpce.models._process import GuardedProcess, describe_exit, readable
+from gradpce.simulators._process import GuardedProcess, describe_exit, readable
+from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator, as_names
 
 _WORKER = Path(__file__).with_name("_worker.py")
 # Loading is apart from the time limit: an import may take far longer than a call.
@@ -24,7 +21,7 @@ _LOAD_SECONDS = 600.0
 _EXIT_SECONDS = 5.0
 
 
-class FunctionModel(OwnModel):
+class FunctionSimulator(Simulator):
     """Calls ``f(x)`` or ``f(x, gradient)`` in another process, in the user's own units.
 
     `x` is an array in the order of `names`. The function returns the value, or the value and the
@@ -41,8 +38,10 @@ class FunctionModel(OwnModel):
         Where the function's output and tracebacks are logged.
     base
         Where the file or module is looked for, and the function's working directory.
-    timeout
-        Seconds allowed for one call.
+    output
+        Which entries are wanted, if the function returns a dict. Default: all.
+    differentiated, timeout
+        As for `Simulator`.
     """
 
     def __init__(
@@ -53,8 +52,12 @@ class FunctionModel(OwnModel):
         *,
         base: str | Path = ".",
         timeout: float | None = None,
+        differentiated: Sequence[str] | None = None,
+        output: str | Sequence[str] | None = None,
     ) -> None:
-        super().__init__(names, directory, base, timeout)
+        super().__init__(names, differentiated, timeout)
+        self._directory, self._base = Path(directory).absolute(), Path(base).absolute()
+        self._outputs = as_names(output)
         self._function = function
         self._worker: _Worker | None = None
         self._module, _, self._name = function.rpartition(":")
@@ -65,12 +68,19 @@ class FunctionModel(OwnModel):
             if not os.path.isfile(self._module):
                 raise InputError(f"function: {self._module} does not exist")
 
-    def sources(self) -> list[Path]:
-        """The file that defines the function. Loads it, and raises InputError if that fails."""
+    def check(self) -> None:
+        self._load()
+
+    def sources(self) -> dict[str, Path]:
+        """The file that defines the function. A module is loaded to find it."""
+        file = self._module if self._module.endswith(".py") else self._load()
+        return {"<function>": Path(file)} if file else {}
+
+    def _load(self) -> str | None:
         with tempfile.TemporaryDirectory() as logs:
             worker, file = self._start(Path(logs))
             worker.close()
-        return [Path(file)] if file else []
+        return file
 
     def close(self) -> None:
         """End the worker process. The next call starts another."""
@@ -86,10 +96,11 @@ class FunctionModel(OwnModel):
             raise InputError(f"function: cannot load {self._function}: {answer['error']}")
         return worker, answer["file"]
 
-    def _evaluate(self, point: NDArray[np.float64], gradient: bool) -> Result:
+    def _run(self, point: Entries, gradient: bool) -> Result:
         if self._worker is None or self._worker.ended:
             self._worker, _ = self._start(self._directory)
-        self._worker.send({"point": point.tolist(), "names": self.names, "gradient": gradient})
+        wanted = {"gradient": gradient, "inputs": self.differentiated, "outputs": self._outputs}
+        self._worker.send({"point": point, **wanted})
         answer = self._worker.receive(self._timeout)
         if "errno" in answer:
             # A full disk is no fault of this sample.
@@ -97,11 +108,19 @@ class FunctionModel(OwnModel):
         try:
             if "error" in answer:
                 raise ValueError(answer["error"])
-            return self._usable(answer["value"], answer["gradient"])
+            rows, failure = answer.get("gradients"), answer.get("gradient_failure")
+            result = self._result(answer["values"], rows, failure, answer["names"])
         except ValueError as error:
-            with open(self._worker.log, "a", encoding="utf-8", errors="replace") as log:
-                print(f"Failed at x = {point.tolist()}: {error}", file=log)
-            raise SimulationError(f"{self._function}: {error}; see {self._worker.log}") from None
+            raise SimulationError(self._record(self._worker.log, point, error)) from None
+        if result.gradient_failure:
+            failure = self._record(self._worker.log, point, result.gradient_failure)
+            return replace(result, gradient_failure=failure)
+        return result
+
+    def _record(self, path: Path, point: Entries, cause: object) -> str:
+        with open(path, "a", encoding="utf-8", errors="replace") as log:
+            print(f"Failed at x = {point}: {cause}", file=log)
+        return f"{self._function}: {cause}; see {path}"
 
 
 class _Worker:
