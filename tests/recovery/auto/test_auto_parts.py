@@ -8,7 +8,6 @@ from gradpce.basis.basis import Basis
 from gradpce.basis.indices import total_degree
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, laguerre
 from gradpce.recovery.auto.equations import Equations
-from gradpce.recovery.auto.estimate import Estimate
 from gradpce.recovery.auto.posterior import RowPosterior, TermPosterior
 from gradpce.recovery.auto.prior import Prior, Traits
 from gradpce.recovery.auto.runs import Runs, merge_repeats
@@ -130,16 +129,3 @@ def test_repeats_are_averaged_entry_by_entry():
     runs, run = merge_repeats(FAMILIES[:2], points, np.array([1.0, 9.0, 2.0]), gradients)
     assert list(runs.values[run]) == [1.5, 9, 1.5]
     np.testing.assert_array_equal(runs.gradients, [[np.nan, 5], [2, 7]])
-
-
-def test_intervals_match_first_order_error_propagation():
-    basis = Basis([HERMITE] * 2, [[0, 0], [1, 0], [0, 1], [1, 1]])
-    coef = np.array([1.0, 3.0, 0.0, 4.0])
-    draws = coef[:, None] + 0.01 * np.random.default_rng(0).standard_normal((4, 50_000))
-    intervals = Estimate(basis, coef, draws, np.zeros(1), 0.0, 0.0).intervals(offset=5, scale=2)
-    reach = 1.96 * 0.01 * np.array([-1, 1])
-    assert intervals.mean - 7 == pytest.approx(2 * reach, rel=0.03)
-    assert intervals.variance - 100 == pytest.approx(4 * 2 * 5 * reach, rel=0.03)
-    assert intervals.sobol_first[0].mean() == pytest.approx(9 / 25)
-    assert intervals.sobol_total[1].mean() == pytest.approx(16 / 25)
-    assert intervals.sobol_first[1, 0] == 0

@@ -110,7 +110,7 @@ def _average(candidates: list[Candidate], weights: np.ndarray) -> Estimate:
             where = positions(known, keys(learner.basis.indices))
             coef[where] += share * learner.coef
             noise += share * learner.noise[0]
-            deviations = learner.posterior.deviations(round(share * N_DRAWS), rng)
+            deviations = learner.posterior.deviations(int(np.ceil(share * N_DRAWS)), rng)
             draws.append(np.zeros((len(indices), deviations.shape[1])))
             draws[-1][where] = learner.coef[:, None] + candidate.overconfidence() * deviations
     used = coef != 0
@@ -118,7 +118,7 @@ def _average(candidates: list[Candidate], weights: np.ndarray) -> Estimate:
     return Estimate(
         Basis(candidates[0].runs.families, indices[used]),
         coef[used],
-        np.hstack(draws)[used],
+        np.hstack(draws)[used, :N_DRAWS],
         errors=weights @ [candidate.errors for candidate in candidates],
         noise=noise,
         gradient_weight=float(weights @ [candidate.runs.known.any() for candidate in candidates]),

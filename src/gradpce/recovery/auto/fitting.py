@@ -7,12 +7,13 @@ import numpy as np
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import Family
 from gradpce.recovery.auto.ensemble import fit_ensemble
-from gradpce.recovery.auto.estimate import Estimate
+from gradpce.recovery.auto.estimate import N_DRAWS, Estimate
 from gradpce.recovery.auto.exact import find_polynomial
 from gradpce.recovery.auto.runs import Runs, merge_repeats
 from gradpce.recovery.auto.terms import MAX_DEGREE, Limits
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
+from gradpce.recovery.intervals import intervals_of
 from gradpce.recovery.uncertainty import Uncertainty
 
 
@@ -55,19 +56,16 @@ def fit_auto(
     errors = estimate.errors[run_of_sample] + (values - runs.values[run_of_sample]) / scale
     scored = errors[~np.isnan(errors)]
     cv_rmse = estimate.tail_factor * np.sqrt(np.mean(scored**2)) if len(scored) else np.nan
+    deviations = scale * (estimate.draws - estimate.coef[:, None])
+    uncertainty = Uncertainty(estimate.basis, coef, deviations, scale * estimate.noise**0.5)
     return Fit(
         estimate.basis,
         coef,
         cv_rmse=scale * float(cv_rmse),
-        intervals=estimate.intervals(offset, scale),
+        intervals=intervals_of(uncertainty),
         details={"gradient_weight": estimate.gradient_weight, "n_held_out": len(scored)},
         held_out=values - scale * errors,
-        uncertainty=Uncertainty(
-            estimate.basis,
-            coef,
-            scale * (estimate.draws - estimate.coef[:, None]),
-            scale * float(np.sqrt(estimate.noise)),
-        ),
+        uncertainty=uncertainty,
     )
 
 
@@ -81,7 +79,7 @@ def _constant(runs: Runs) -> Estimate:
     """Return the mean, for an output that does not vary or a basis with no other term."""
     count, mean = len(runs), runs.values.mean()
     errors = (runs.values - mean) * (count / (count - 1) if count > 1 else np.nan)
-    normal = np.random.default_rng(0).standard_normal((1, 1000))
+    normal = np.random.default_rng(0).standard_normal((1, N_DRAWS))
     draws = mean + runs.values.std() / np.sqrt(max(count - 1, 1)) * normal
     return Estimate(
         Basis.total(runs.families, 0), np.array([mean]), draws, errors, runs.values.var(), 0.0

@@ -1,0 +1,38 @@
+"""Intervals for the mean, the variance and the Sobol indices, from the posterior's draws."""
+
+import numpy as np
+
+from gradpce.recovery.fit import Intervals
+from gradpce.recovery.uncertainty import Uncertainty
+
+LEVEL = 0.95
+
+
+def intervals_of(uncertainty: Uncertainty) -> Intervals:
+    """Return the intervals of an expansion in independent inputs."""
+    coef = np.column_stack([uncertainty.coef, uncertainty.draws])
+    # Dividing out the size keeps the squares from overflowing or vanishing.
+    unit = max(float(np.abs(coef[1:]).max(initial=0)), uncertainty.noise) or 1.0
+    squares, present = (coef[1:] / unit) ** 2, uncertainty.basis.indices[1:] > 0
+    alone = present & (present.sum(axis=1, keepdims=True) == 1)
+    # The data cannot tell noise from terms left out, so any share of it may be variance.
+    hidden = np.linspace(0, (uncertainty.noise / unit) ** 2, coef.shape[1])
+    variance = squares.sum(axis=0) + hidden
+    divisor = np.maximum(variance, np.finfo(float).tiny)
+    return Intervals(
+        LEVEL,
+        mean=_bounds(coef[0]),
+        variance=unit * (unit * _bounds(variance).clip(0)),
+        sobol_first=_bounds(alone.T @ squares / divisor).clip(0, 1),
+        sobol_total=_bounds(present.T @ squares / divisor).clip(0, 1),
+    )
+
+
+def _bounds(statistic: np.ndarray) -> np.ndarray:
+    """Centre an interval on the estimate, the first entry, that holds the central draws after it.
+
+    Draws of a sum of squares lie above it, so their own quantiles would never reach a true zero.
+    """
+    estimate, draws = statistic[..., :1], statistic[..., 1:]
+    ends = np.quantile(draws - estimate, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=-1)
+    return estimate + np.abs(ends).max(axis=0)[..., None] * [-1, 1]
