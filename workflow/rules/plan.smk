@@ -2,12 +2,12 @@
 
 import os
 
-from gradpce.campaign import resources as limits
-from gradpce.campaign.config import default_configfile, read_configfile
-from gradpce.campaign.digests import text_digest
-from gradpce.campaign.figures.catalogue import FIGURES
-from gradpce.campaign.plan import TABLES, Plan, kind_of
-from gradpce.campaign.preflight import check_campaign
+from gradpce.campaign.planning import resources as limits
+from gradpce.campaign.config.reading import default_configfile, read_configfile
+from gradpce.campaign.store.digests import text_digest
+from gradpce.paper.figures.catalogue import FIGURES
+from gradpce.campaign.planning.plan import TABLES, Plan, kind_of
+from gradpce.campaign.preflight.checks import check_campaign
 from gradpce.errors import InputError
 
 try:

@@ -1,7 +1,7 @@
-from gradpce.campaign.config import parse_config
-from gradpce.campaign.running import logged
-from gradpce.campaign.tables import describe, write_table
-from gradpce.campaign.theory_tables import compute
+from gradpce.campaign.config.reading import parse_config
+from gradpce.campaign.steps.running import logged
+from gradpce.campaign.results.tables import describe, write_table
+from gradpce.paper.theory_tables import compute
 
 with logged(snakemake.log[0]):
     table = compute(snakemake.wildcards.name, **snakemake.params.settings)

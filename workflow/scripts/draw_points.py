@@ -1,5 +1,5 @@
-from gradpce.campaign.points import write_points
-from gradpce.campaign.running import logged
+from gradpce.campaign.steps.points import write_points
+from gradpce.campaign.steps.running import logged
 
 with logged(snakemake.log[0]):
     write_points(snakemake.params.job, snakemake.output.table)

@@ -1,6 +1,6 @@
 from gradpce.campaign.figures.render import render
-from gradpce.campaign.running import logged
-from gradpce.campaign.tables import read_tables
+from gradpce.campaign.steps.running import logged
+from gradpce.campaign.results.tables import read_tables
 
 with logged(snakemake.log[0]):
     tables = dict(zip(snakemake.params.tables, snakemake.input, strict=True))

@@ -1,9 +1,9 @@
 import pandas as pd
 
-from gradpce.campaign.plan import Plan
-from gradpce.campaign.running import logged
-from gradpce.campaign.solving import solve_flow
-from gradpce.campaign.tables import describe, write_table
+from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.steps.running import logged
+from gradpce.campaign.steps.solving import solve_flow
+from gradpce.campaign.results.tables import describe, write_table
 
 with logged(snakemake.log[0]):
     plan = Plan(snakemake.config)

@@ -1,6 +1,6 @@
-from gradpce.campaign.receipts import write_receipt
-from gradpce.campaign.running import logged
-from gradpce.campaign.solving import solve_samples
+from gradpce.campaign.store.receipts import write_receipt
+from gradpce.campaign.steps.running import logged
+from gradpce.campaign.steps.solving import solve_samples
 
 with logged(snakemake.log[0]):
     print(f"{solve_samples(snakemake.params.job, snakemake.input.points)} solves")

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from gradpce.campaign.status import report
+from gradpce.campaign.results.status import report
 
 
 def run(arguments: Namespace) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from gradpce.campaign.claims.selection import cell_count
+from gradpce.paper.claims.selection import cell_count
 from gradpce.campaign.figures import style
 
 # What tells two curves of one percentage apart, in the order in which a legend names it.

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from gradpce._files import atomic_write
 from gradpce.campaign.figures import channel, elliptic, errors, manufactured, style, theory
-from gradpce.campaign.figures.catalogue import FIGURES
-from gradpce.campaign.figures.headline import headline
+from gradpce.paper.figures.catalogue import FIGURES
+from gradpce.paper.figures.headline import headline
 from gradpce.errors import InputError
 
 # Each takes the tables of its catalogue entry, in that order, and none of them is empty.
