@@ -1,9 +1,9 @@
-"""Write a file so that readers see all of it or none of it."""
+"""Write a file so that readers see all of it or none of it, and let writers take turns."""
 
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -24,3 +24,19 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
         os.replace(temporary, target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[int]:
+    """Hold the lock that the file `path` stands for, and yield its descriptor.
+
+    The kernel frees it when its last holder is killed. Some cluster file systems have no locks;
+    there, two jobs that want the same result at once may both compute it.
+    """
+    import fcntl  # Windows has none, and only campaigns lock.
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path, "wb") as lock:
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        yield lock.fileno()

@@ -1,1 +1,1 @@
-"""The campaign's figures, from its tables alone: `catalogue` lists them, `render` saves one."""
+"""The look that all figures share, and the learning curves of any experiment."""

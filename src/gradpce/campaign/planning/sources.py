@@ -1,89 +1,89 @@
 """Where samples come from: one model on one mesh, with the key that its results are filed under."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from gradpce.campaign import own_models
-from gradpce.campaign.store.digests import digest, numerics_digest
-from gradpce.campaign.config.schema import ModelSpec, OwnSpec, PdeSpec, SimulatorSpec
+from gradpce.campaign.config.schema import Config
+from gradpce.campaign.kinds.base import Kind
+from gradpce.campaign.store.digests import code_digest, digest
+from gradpce.campaign.store.labels import SAMPLES_VERSION, Label, folder_with
 from gradpce.errors import InputError
-
-# Raise this when the same key would come to mean other points or other rows.
-_SAMPLES_VERSION = 1
-# These say how a model is found or run. What they point at enters the key by its content.
-_NOT_IN_KEY = {"inputs", "timeout", "attempts", "files", "path"}
 
 
 @dataclass(frozen=True)
 class Source:
-    """`settings` holds all that decides a sample, apart from the code, whose digest is `code`."""
+    """`label` holds all that decides a sample. `key` names the folder that has its samples."""
 
-    spec: ModelSpec
+    spec: Kind
     mesh: str | None
     seed: int
-    settings: dict[str, Any]
-    code: str
+    label: Label
     is_pinned: bool
     store: Path
-
-    @cached_property
-    def key(self) -> str:
-        name = "-".join(filter(None, [self.spec.name, self.mesh]))
-        return f"{name}-{digest(_SAMPLES_VERSION, self.settings, self.code)}"
+    key: str
 
     @cached_property
     def points_key(self) -> str:
         """The same for all sources that share their points, such as the meshes of one model."""
-        inputs = self.settings.get("inputs", self.dimension)
-        return digest(_SAMPLES_VERSION, self.spec.name, self.seed, inputs)
+        settings = self.label.settings
+        joint = [settings.get("inputs", self.dimension), *settings.get("correlation", [])]
+        return digest(SAMPLES_VERSION, self.spec.name, self.seed, *joint)
 
     @property
     def directory(self) -> Path:
         return self.store / "samples" / self.key
 
-    @property
-    def is_simulated(self) -> bool:
-        """Whether jobs solve it. The other sources cost nothing, and are not stored."""
-        return isinstance(self.spec, PdeSpec | SimulatorSpec)
-
-    @property
+    @cached_property
     def dimension(self) -> int:
-        spec = self.spec
-        return len(self.settings["inputs"]) if isinstance(spec, OwnSpec) else spec.dimension
-
-    @property
-    def cells(self) -> tuple[int, int]:
-        """A PDE's cells along x and along y."""
-        along, _, across = str(self.mesh).partition("x")
-        return int(along), int(across)
+        return self.spec.count_inputs()
 
     @property
     def attempts(self) -> int:
-        return self.spec.attempts if isinstance(self.spec, SimulatorSpec) else 1
+        return self.spec.limits()[0]
+
+    @property
+    def title(self) -> str:
+        return f"{self.spec.name} on {self.mesh}" if self.mesh else self.spec.name
 
     def verify(self) -> None:
         """Refuse to file results under this key if the model was edited while the job waited."""
-        pinned = self.code if self.is_pinned else None
-        if make_source(self.spec, self.mesh, self.seed, self.store, pinned).key != self.key:
+        pinned = self.label.code if self.is_pinned else None
+        if _label(self.spec, self.mesh, self.seed, pinned).digest != self.label.digest:
             raise changed_meanwhile(f"The model {self.spec.name}")
 
 
-def make_source(
-    spec: ModelSpec, mesh: str | None, seed: int, store: Path, pinned: str | None
-) -> Source:
-    settings = spec.model_dump(mode="json", exclude=_NOT_IN_KEY, exclude_none=True)
-    settings |= {"mesh": mesh, "seed": seed}
-    if isinstance(spec, OwnSpec):
-        settings["inputs"] = own_models.describe_inputs(spec)
-        code = pinned or own_models.code_digest(spec)
-    else:
-        code = pinned or numerics_digest(spec.kind)
-    return Source(spec, mesh, seed, settings, code, pinned is not None, store)
+def make_source(config: Config, key: str, spec: Kind, mesh: str | None) -> Source:
+    """The source of the model at the config's `key`."""
+    pinned, store = config.pinned_code.get(spec.name), Path("results", config.name, "store")
+    try:
+        label = _label(spec, mesh, config.seed, pinned)
+    except InputError as error:
+        raise InputError(f"Config key {key}: {error}") from None
+    folder = folder_with(store / "samples", label)
+    name = "-".join(filter(None, [spec.name, re.sub(r"\W+", "_", mesh or "")[:40], label.digest]))
+    return Source(
+        spec, mesh, config.seed, label, pinned is not None, store, folder.name if folder else name
+    )
+
+
+def shared(sources: Iterable[Source]) -> dict[str, Source]:
+    """One source for each key. Models that differ only in how they are run share their samples."""
+    found: dict[str, Source] = {}
+    for source in sources:
+        first = found.get(source.key, source)
+        found[source.key] = replace(first, spec=first.spec.joined(source.spec))
+    return found
 
 
 def changed_meanwhile(subject: str) -> InputError:
     return InputError(
         f"{subject} was edited after the campaign started. Run the same command again."
     )
+
+
+def _label(spec: Kind, mesh: str | None, seed: int, pinned: str | None) -> Label:
+    settings, files = spec.settings() | {"mesh": mesh, "seed": seed}, spec.code()
+    return Label(settings, pinned or code_digest(files), files)

@@ -7,36 +7,37 @@ digest of the code that computed it, and an edit sends later jobs to a new, empt
 import ast
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-PACKAGE = Path(__file__).resolve().parents[1]
+from gradpce.campaign.store import imports
+from gradpce.campaign.store.syntax import meaning
+from gradpce.errors import InputError
 
-# Where the search for each model's and each method's code starts.
-_NUMERICS = {
-    "manufactured": ["models/manufactured.py"],
-    "elliptic": ["models/elliptic.py"],
-    "channel": ["models/channel.py"],
-    "l1": ["recovery/l1.py", "recovery/design.py"],
-    "least_squares": ["recovery/least_squares.py", "recovery/design.py"],
-    "auto": ["recovery/auto/__init__.py"],
-}
-# Every method goes through these. Their imports lead to all the others, so are not followed.
-_ESTIMATOR = ["surrogate/fitting.py", "basis/inputs.py"]
-# Imported by the numerics, but they decide no number.
-_PLUMBING = [
+PACKAGE = Path(__file__).resolve().parents[2]
+
+# Each file's path and digest, by the part that it plays. A move or a new name keeps the part.
+Code = dict[str, tuple[str, str]]
+
+# Imported on the way to a number, but they decide none. Whatever is not listed counts.
+_PLUMBING = (
     "__init__.py",
     "_files.py",
     "errors.py",
-    "models/__init__.py",
-    "models/_arguments.py",
-    "models/_firedrake.py",
-    "recovery/fit.py",
-]
-# Annotations, and fields of the syntax tree that only some versions of Python have.
-_IGNORED_FIELDS = {"annotation", "returns", "ctx", "kind", "type_comment", "type_params"}
+    "campaign/config/*",
+    "campaign/fields.py",
+    "campaign/kinds/base.py",
+    "campaign/planning/*",
+    "campaign/store/digests.py",
+    "campaign/store/parquet.py",
+    "campaign/store/rows.py",
+    "surrogate/*checks.py",
+    "surrogate/storage.py",
+)
 
 
 def digest(*parts: Any) -> str:
@@ -46,22 +47,62 @@ def digest(*parts: Any) -> str:
     return "k" + hashlib.sha256(text.encode()).hexdigest()[:11]
 
 
+def code_digest(code: Code) -> str:
+    return digest({part: content for part, (_, content) in code.items()})
+
+
 @cache
-def numerics_digest(name: str) -> str:
-    """The digest of the code of a built-in model or of a method."""
-    starts = [PACKAGE / path for path in _NUMERICS[name]]
-    files = _with_imports(starts, PACKAGE, "gradpce.", {PACKAGE / path for path in _PLUMBING})
-    if not _NUMERICS[name][0].startswith("models/"):
-        files |= {PACKAGE / path for path in _ESTIMATOR}
-    return digest(sorted(_file_digest(path) for path in files))
+def package_code(*modules: str) -> Code:
+    """Those modules of gradpce, and all that they import of it."""
+    found: Code = {}
+    waiting = list(modules)
+    while waiting:
+        for path in imports.files_named(PACKAGE.parent, waiting.pop()):
+            part = path.relative_to(PACKAGE).as_posix()
+            if part not in found and not any(fnmatch(part, pattern) for pattern in _PLUMBING):
+                found[part] = f"gradpce/{part}", file_digest(path)
+                names = imports.imported_names(imports.tree_of(path))
+                waiting += [name for _, name in names if name.startswith("gradpce.")]
+    return found
 
 
-def own_code_digest(files: Iterable[Path]) -> str:
-    """The digest of a user's files, and of the modules beside them that they import."""
-    found: set[Path] = set()
-    for path in files:
-        found |= _with_imports([path], path.parent, "", set())
-    return digest(sorted((path.name, _file_digest(path)) for path in found))
+def own_code(sources: Mapping[str, Path | str], listed: Sequence[Path]) -> Code:
+    """A user's files and modules, the files and folders `listed`, and all that those import."""
+    places: dict[str, tuple[Path, Path]] = {}
+    for part, source in (dict(sources) | _by_name(listed)).items():
+        if isinstance(source, Path):
+            path = Path(os.path.abspath(source))
+            places[part] = path, path.parent
+        elif located := imports.locate(source):
+            places[part] = located
+        else:
+            raise InputError(f"cannot load {source}: no such module is in {Path.cwd()} or installed")
+    seen = {path for path, _ in places.values()}
+    waiting = sorted(places)
+    while waiting:
+        for path, root in imports.own_modules(*places[waiting.pop()]):
+            if path not in seen:
+                seen.add(path)
+                part = f"<import> {path.relative_to(root).as_posix()}"
+                while part in places:
+                    part += "'"
+                places[part] = path, root
+                waiting.append(part)
+    return {part: (os.path.relpath(path), file_digest(path)) for part, (path, _) in places.items()}
+
+
+def _by_name(listed: Sequence[Path]) -> dict[str, Path]:
+    """Each file by its name, or by its path where two have the same name."""
+    paths = sorted({Path(os.path.abspath(path)) for path in listed})
+    names = [path.name for path in paths]
+    found = {}
+    for path in paths:
+        name = Path(path.name if names.count(path.name) == 1 else os.path.relpath(path))
+        inside = [Path(top, n) for top, _, ns in os.walk(path, followlinks=True) for n in ns]
+        for file in inside if path.is_dir() else [path]:
+            if file.suffix != ".pyc":
+                found[f"<files> {(name / file.relative_to(path)).as_posix()}"] = file
+    return found
 
 
 def text_digest(*patterns: str) -> str:
@@ -70,84 +111,17 @@ def text_digest(*patterns: str) -> str:
     return digest([_bytes_digest(path) for path in paths])
 
 
-def _bytes_digest(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-class _Module(NamedTuple):
-    digest: str
-    imports: list[ast.Import | ast.ImportFrom]
-
-
-def _file_digest(path: Path) -> str:
-    module = _read_module(path)
-    return module.digest if module else _bytes_digest(path)
-
-
-def _read_module(path: Path) -> _Module | None:
-    return _parse(path.read_bytes()) if path.suffix == ".py" else None
+def file_digest(path: Path, first_release: bool = False) -> str:
+    """Of a Python file's meaning, or of any other file's bytes."""
+    tree = imports.tree_of(path)
+    return _tree_digest(tree, first_release) if tree else _bytes_digest(path)
 
 
 @cache
-def _parse(code: bytes) -> _Module | None:
-    try:
-        tree = ast.parse(code)
-    except (SyntaxError, ValueError):  # A user's script may be for another version of Python.
-        return None
-    imports = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
-    return _Module(digest(_meaning(tree)), imports)
+def _tree_digest(tree: ast.Module, first_release: bool) -> str:
+    return digest(meaning(tree, first_release))
 
 
-def _meaning(node: Any) -> Any:
-    """A syntax tree as lists, without comments, layout, docstrings and error messages."""
-    if isinstance(node, list):
-        return [_meaning(item) for item in node if not _is_inert(item)]
-    if isinstance(node, ast.Raise):
-        return "raise"
-    if isinstance(node, ast.JoinedStr):
-        # Versions of Python differ in where they put empty pieces of an f-string.
-        return [_meaning(part) for part in node.values if getattr(part, "value", None) != ""]
-    if isinstance(node, ast.Constant):
-        return ascii(node.value)
-    if not isinstance(node, ast.AST):
-        return node
-    fields = {
-        name: _meaning(value)
-        for name, value in ast.iter_fields(node)
-        if name not in _IGNORED_FIELDS and value is not None and value != []
-    }
-    return [type(node).__name__, {name: value for name, value in fields.items() if value != []}]
-
-
-def _is_inert(node: Any) -> bool:
-    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
-
-
-def _with_imports(starts: list[Path], root: Path, prefix: str, skipped: set[Path]) -> set[Path]:
-    """`starts`, and each module under `root` that they import, named `prefix` + its path."""
-    found: set[Path] = set()
-    waiting = list(starts)
-    while waiting:
-        path = waiting.pop()
-        if path not in found and path not in skipped:
-            found.add(path)
-            for stem in _imported(path, root, prefix):
-                files = (stem.with_name(stem.name + ".py"), stem / "__init__.py")
-                waiting += [file for file in files if file.is_file()]
-    return found
-
-
-def _imported(path: Path, root: Path, prefix: str) -> Iterator[Path]:
-    """Where each name that `path` imports would be, if it were a module under `root`."""
-    module = _read_module(path)
-    for node in module.imports if module else ():
-        names, level = [alias.name for alias in node.names], 0
-        if isinstance(node, ast.ImportFrom):
-            origin, level = node.module or "", node.level
-            names = [origin, *(f"{origin}.{name}".lstrip(".") for name in names)]
-        for name in filter(None, names):
-            if level:
-                yield path.absolute().parents[level - 1].joinpath(*name.split("."))
-            elif name.startswith(prefix):
-                yield root.joinpath(*name.removeprefix(prefix).split("."))
+def _bytes_digest(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -13,16 +13,16 @@ class Size(NamedTuple):
 
 
 @cache
-def buy_samples(budget: int, enhancement: int, nu: float) -> Size:
+def buy_samples(budget: int, enhancement: int, nu: float, price: float = 1) -> Size:
     """The most samples whose cost N_e + ν N_g is within the budget Ñ.
 
     `enhancement` is the percentage of samples with a gradient, and `nu` the cost of such a sample
-    in units of a value alone.
+    in units of a value alone. Each sample costs `price` times as much if others come with it.
     """
     share = Fraction(enhancement, 100)
     for n_samples in range(budget, 0, -1):
         n_gradients = round(share * n_samples)
         # The slack lets 120 samples at ν = 4/3 cost 160, whichever way the float rounds.
-        if n_samples + (nu - 1) * n_gradients <= budget + 1e-9:
+        if price * (n_samples + (nu - 1) * n_gradients) <= budget + 1e-9:
             return Size(n_samples, n_gradients)
     return Size(0, 0)

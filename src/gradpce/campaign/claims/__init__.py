@@ -1,0 +1,1 @@
+"""Keeps a released command working."""

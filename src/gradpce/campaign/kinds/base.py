@@ -1,0 +1,130 @@
+"""What a campaign asks of a kind of model.
+
+Snakemake reads a kind's file at every start, so it imports NumPy and the like only when called.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+from gradpce.campaign.fields import Section, cells_name
+from gradpce.campaign.store.digests import Code
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from gradpce.basis.joint import Joint
+    from gradpce.campaign.budgets import Size
+    from gradpce.campaign.store.expansions import Terms
+    from gradpce.campaign.store.samples import Samples
+    from gradpce.simulators import Simulator
+
+    # From a replication and a number of samples to at least that many, and to the true expansion.
+    # Where that is unknown, a fit is scored on the samples that it did not get.
+    Sampler = Callable[[int, int], tuple[Samples, Terms | None]]
+
+# A key, and what is wrong with it.
+Problems = Iterator[tuple[str, str]]
+
+
+class Demands(NamedTuple):
+    """What one run takes. `seconds` is a guess, and None where nothing is known."""
+
+    seconds: float | None = None
+    megabytes: float = 1000
+    threads: int = 1
+    ranks: int = 1
+
+
+class Kind(Section):
+    """A model as a config describes it. Its fields are its keys."""
+
+    kind: str
+
+    # Which keys decide a sample, and so the name that it is stored under. Users' stored simulations
+    # depend on KEYED, so a key that is added after a release goes in KEYED_IF_SET, which counts
+    # only away from its default. NOT_KEYED says how a model is found or run.
+    KEYED: ClassVar[tuple[str, ...]] = ("kind",)
+    KEYED_IF_SET: ClassVar[tuple[str, ...]] = ()
+    NOT_KEYED: ClassVar[tuple[str, ...]] = ()
+    # Of an experiment's `meshes`, `reference` and `validation`, those that it must and may have.
+    NEEDS: ClassVar[tuple[str, ...]] = ()
+    ALLOWS: ClassVar[tuple[str, ...]] = ()
+    # Jobs run a simulated model through `open`, and store its samples. Any other has a `sampler`.
+    IS_SIMULATED: ClassVar[bool] = True
+    # A built-in model is cheap, runs in the job's own process, and has standard normal inputs. So
+    # it is always asked for its gradient, and may be solved again to check it or to time it.
+    IS_BUILT_IN: ClassVar[bool] = False
+
+    if TYPE_CHECKING:
+
+        @property
+        def name(self) -> str: ...
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides a sample, but for the mesh, the seed and the code."""
+        always = self.model_dump(mode="json", include=set(self.KEYED), exclude_none=True)
+        later = self.model_dump(mode="json", include=set(self.KEYED_IF_SET), exclude_defaults=True)
+        return self.without_paths(always | later)
+
+    def without_paths(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """`settings` without the names of files, which count by their content in `code`."""
+        return settings
+
+    def code(self) -> Code:
+        """The files that compute a sample."""
+        raise NotImplementedError
+
+    def first_release_code(self) -> str | None:
+        """The digest under which the first release filed a user's model with today's files."""
+        return None
+
+    def joint(self) -> Joint:
+        """The inputs."""
+        raise NotImplementedError
+
+    def count_inputs(self) -> int:
+        return self.joint().dimension
+
+    def mesh_name(self, entry: Any) -> str:
+        """An entry of `meshes` as the tables and the store name it, or a ValueError."""
+        return cells_name(entry)
+
+    def columns(self) -> dict[str, Any]:
+        """What the tables of recoveries say of the model, beside its name."""
+        return {}
+
+    def check(self, mesh: str | None, sizes: dict[tuple[int, int], Size]) -> None:
+        """Raise an InputError for what would make every job fail, without running the model.
+
+        `sizes` is what is asked of it, by percentage of gradients and budget.
+        """
+
+    def sampler(self, seed: Callable[[str, int], int]) -> Sampler:
+        """`seed` gives a seed for a purpose and a replication."""
+        raise NotImplementedError
+
+    def open(self, mesh: str | None, directory: Path) -> Simulator:
+        """The model, ready to run. It may keep runs and logs in `directory`."""
+        raise NotImplementedError
+
+    def demands(self, mesh: str | None) -> Demands:
+        return Demands()
+
+    def diagnose(self, simulator: Simulator, point: np.ndarray) -> dict[str, Any]:
+        """More columns for the sample at one of the points where a built-in model is timed."""
+        return {}
+
+    def limits(self) -> tuple[int, float | None]:
+        """How often a point may fail, and the seconds that one run may take."""
+        return 1, None
+
+    def selected_outputs(self) -> list[str]:
+        """The outputs that the config picks by name."""
+        return []
+
+    def joined(self, other: Self) -> Self:
+        """One model that serves as this and as `other`, which is alike but for `output`."""
+        return self

@@ -1,0 +1,1 @@
+"""What a config asks for, which part of that is left, and in which jobs."""

@@ -1,0 +1,1 @@
+"""What happens once, before any job starts."""

@@ -1,0 +1,1 @@
+"""The work of the jobs: drawing points, simulating, and fitting."""

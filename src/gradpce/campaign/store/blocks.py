@@ -1,0 +1,40 @@
+"""The samples that share a file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from gradpce.campaign.budgets import Size
+
+# The reference and the validation points come in blocks, which jobs share out like replications.
+_BLOCK = 100
+
+
+class Block(NamedTuple):
+    """The first points of one seeded sequence."""
+
+    stream: str  # replication, reference, validation or timing
+    number: int
+    size: Size
+
+    @property
+    def name(self) -> str:
+        return f"{self.stream}-{self.number:04d}"
+
+    def path_in(self, folder: Path) -> Path:
+        return folder / f"{self.name}.parquet"
+
+    def wants_gradient(self, position: int) -> bool:
+        return position % 2 == 0 if self.stream == "timing" else position < self.size.n_gradients
+
+    def wanted(self) -> dict[int, bool]:
+        """Each position, and whether its gradient is wanted."""
+        return {position: self.wants_gradient(position) for position in range(self.size.n_samples)}
+
+
+def blocks_of(stream: str, size: Size) -> list[Block]:
+    """The blocks that hold `size` samples of the reference or of the validation points."""
+    counts = [min(_BLOCK, size.n_samples - start) for start in range(0, size.n_samples, _BLOCK)]
+    return [
+        Block(stream, number, Size(count, count if size.n_gradients else 0))
+        for number, count in enumerate(counts)
+    ]

@@ -1,0 +1,1 @@
+"""The paper's three cases, as kinds of model for a campaign."""

@@ -1,0 +1,80 @@
+"""What the paper's cases share as kinds of model."""
+
+from __future__ import annotations
+
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from gradpce.campaign.fields import Count, Positive
+from gradpce.campaign.kinds.base import Kind
+from gradpce.campaign.store.digests import Code, package_code
+from gradpce.errors import InputError
+
+if TYPE_CHECKING:
+    from gradpce.basis.joint import Joint
+    from gradpce.campaign.budgets import Size
+    from gradpce.models import Model
+    from gradpce.simulators import Simulator
+
+
+class BuiltIn(Kind):
+    dimension: Count
+
+    IS_BUILT_IN = True
+
+    @property
+    def name(self) -> str:
+        return self.kind
+
+    def code(self) -> Code:
+        return package_code(type(self).__module__)
+
+    def count_inputs(self) -> int:
+        return self.dimension
+
+    def joint(self) -> Joint:
+        from gradpce.basis.joint import Joint
+
+        return Joint.standard([f"x{k + 1}" for k in range(self.dimension)])
+
+
+class Pde(BuiltIn):
+    """A parameter that is left out keeps the model's default, which is the paper's value."""
+
+    log_mean: float | None = None
+    log_std: Positive | None = None
+    correlation_length: Positive | None = None
+
+    KEYED: ClassVar[tuple[str, ...]] = (
+        "kind",
+        "dimension",
+        "log_mean",
+        "log_std",
+        "correlation_length",
+    )
+    NEEDS = ("meshes", "reference", "validation")
+
+    def build(self, cells: tuple[int, int], **parameters: Any) -> Model:
+        raise NotImplementedError
+
+    def model(self, mesh: str | None) -> Any:
+        return self.build(cells_of(mesh), **self.model_dump(exclude={"kind"}, exclude_none=True))
+
+    def open(self, mesh: str | None, directory: Path) -> Simulator:
+        from gradpce.paper.kinds.in_process import InProcess
+
+        return InProcess(self.model(mesh))
+
+    def check(self, mesh: str | None, sizes: dict[tuple[int, int], Size]) -> None:
+        if importlib.util.find_spec("firedrake") is None:
+            try:
+                self.model(mesh)
+            except ImportError as error:
+                raise InputError(str(error)) from None
+
+
+def cells_of(mesh: str | None) -> tuple[int, int]:
+    """A mesh's cells along x and along y."""
+    along, _, across = str(mesh).partition("x")
+    return int(along), int(across)

@@ -1,0 +1,32 @@
+"""`kind: elliptic`, Case II."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from gradpce.campaign.fields import Count
+from gradpce.campaign.kinds.base import Demands
+from gradpce.paper.kinds.built_in import Pde, cells_of
+
+if TYPE_CHECKING:
+    from gradpce.models import Model
+
+
+class Elliptic(Pde):
+    dimension: Count = 30
+
+    def mesh_name(self, entry: Any) -> str:
+        mesh = super().mesh_name(entry)
+        along, across = cells_of(mesh)
+        if along != across:
+            raise ValueError(f"the elliptic model's mesh is square, unlike {mesh}")
+        return mesh
+
+    def build(self, cells: tuple[int, int], **parameters: Any) -> Model:
+        from gradpce.models import elliptic
+
+        return elliptic.Elliptic(cells[0], **parameters)
+
+    def demands(self, mesh: str | None) -> Demands:
+        along, across = cells_of(mesh)
+        return Demands(1e-3 + 2e-7 * along * across, 700 + 4e-3 * along * across)
