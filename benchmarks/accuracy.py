@@ -1,171 +1,168 @@
-"""The default method against the paper's, OpenTURNS and SMT, on standard functions at equal cost.
+"""The default fit against the best of GPyTorch, SMT and OpenTURNS, and how far to trust it.
 
-    python benchmarks/accuracy.py [--replications 20] [--methods auto l1 ...] [--functions ...]
+    python benchmarks/accuracy.py --tools peers default auto [--half set_aside] [--tenfold]
 
-A gradient costs as much as a value (ν = 2), so a method with gradients gets half the runs. Rows are
-kept in --cache and only the missing ones are computed: delete a method's file after changing it.
+The tools named are run where the cache lacks them; the report also uses the peers already there.
+`default` is SparsePCE(inputs), and `auto` adds transform="auto". A gradient is taken to cost one
+run, so where a problem has gradients, a peer that cannot use them gets twice the runs.
+
+To compare with another version, run `--tools default --label NAME` with that version on PYTHONPATH,
+and then pass `--against NAME` here.
 """
 
-import argparse
-import itertools
+import inspect
 import time
 import warnings
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from accuracy_functions import DEVELOPMENT, FUNCTIONS, REPORT_ONLY
-from accuracy_peers import openturns_chaos, smt_kriging
-from scipy import stats
+from accuracy_peers import PEERS, standardized
+from measuring import cached, geometric_mean, parser_for, problems_of, show
 from threadpoolctl import threadpool_limits
 
 from gradpce import SparsePCE
-from gradpce.basis.polynomials import HERMITE
-from gradpce.recovery.auto import fit_auto
+from gradpce.errors import GradpceWarning
 
-N_FRESH = 5000
-KEY = ["function", "budget", "replication"]
+OURS = {"default": {}, "auto": {"transform": "auto"}, "l1": {"method": "l1"}}
 STATISTICS = ["mean", "variance", "sobol_first", "sobol_total"]
+# Smaller errors count as this, so that one exact fit does not decide a geometric mean.
+FLOOR = 1e-5
 
 
-def samples(name, count, replication):
-    """Return points, values and gradients. Smaller counts give the first of the same points."""
-    function = FUNCTIONS[name]
-    points = function.sample(1000, np.random.default_rng([1, replication]))[:count]
-    return points, function.values(points), function.gradients(points)
-
-
-@cache
-def fresh(name):
-    points = FUNCTIONS[name].sample(N_FRESH, np.random.default_rng(2))
-    return points, FUNCTIONS[name].values(points)
-
-
-def relative_error(name, predict):
-    points, values = fresh(name)
-    return np.sqrt(np.mean((predict(points) - values) ** 2)) / values.std()
-
-
-def marginals(name):
-    uniform = stats.uniform(-(3**0.5), 12**0.5)
-    return [stats.norm() if f == HERMITE else uniform for f in FUNCTIONS[name].families]
-
-
-@cache
-def true_statistics(name):
-    """Return each statistic and its standard error, by Jansen's formulas on Sobol' sequences."""
-    values, inputs = FUNCTIONS[name].values, marginals(name)
-    d, repeats = len(inputs), []
-    for seed in range(8):
-        unit = stats.qmc.Sobol(2 * d, seed=seed).random_base2(16) + 2.0**-31
-        a, b = (
-            np.transpose([m.ppf(u) for m, u in zip(inputs, half.T, strict=True)])
-            for half in np.hsplit(unit, 2)
-        )
-        at_a, at_b = values(a), values(b)
-        mixed = np.array([values(np.where(np.arange(d) == k, b, a)) for k in range(d)])
-        mean, variance = np.mean([at_a, at_b]), np.var([at_a, at_b])
-        first = ((at_b - mean) * (mixed - at_a)).mean(axis=1) / variance
-        repeats.append([mean, variance, first, ((mixed - at_a) ** 2).mean(axis=1) / 2 / variance])
-    return {
-        statistic: (np.mean(column, axis=0), stats.sem(column, axis=0))
-        for statistic, column in zip(STATISTICS, zip(*repeats, strict=True), strict=True)
-    }
-
-
-def auto(name, points, values, gradients):
+def run_peer(tool, problem, size, draw):
+    enhanced = tool.endswith("+")
+    points, values, gradients = problem.runs(size * (1 + (problem.gradients > enhanced)), draw)
+    bounded, points, slopes = standardized(problem.inputs, points)
     start = time.process_time()
-    fit = fit_auto(FUNCTIONS[name].families, points, values, gradients)
-    row = {"seconds": time.process_time() - start, "cv_error": fit.cv_rmse / fresh(name)[1].std()}
-    row["error"] = relative_error(name, partial(fit.basis.evaluate, coef=fit.coef))
-    for statistic, (truth, standard_error) in true_statistics(name).items():
-        low, high = getattr(fit.intervals, statistic).T
-        # An interval narrower than the reference's own error cannot be judged by it.
+    predict = PEERS[tool](bounded, points, values, gradients / slopes if enhanced else None)
+    seconds = time.process_time() - start
+    fresh = standardized(problem.inputs, problem.fresh[0])[1]
+    return {"error": problem.error(predict(fresh)), "seconds": seconds} if predict else {}
+
+
+def run_ours(tool, problem, size, draw):
+    points, values, gradients = problem.runs(size, draw)
+    pce = SparsePCE(problem.inputs, **OURS[tool])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        start = time.process_time()
+        pce.fit(points, values, gradients=gradients if problem.gradients else None)
+        row = {"seconds": time.process_time() - start, "stated": pce.cv_error_}
+    row["warnings"] = [str(w.message) for w in caught if issubclass(w.category, GradpceWarning)]
+    row["transform"] = getattr(pce, "transform_", None)
+    fresh, truth = problem.fresh
+    predicted = pce.predict(fresh)
+    row["error"] = problem.error(predicted)
+    if tool == "l1":
+        return row
+    if "return_std" in inspect.signature(pce.predict).parameters:
+        mean, std = pce.predict(fresh[:1000], return_std=True)
+        row["predictions"] = np.mean(abs(mean - truth[:1000]) <= 1.96 * std)
+    truths = problem.truths(pce, predicted)
+    for name, (value, standard_error) in truths.items():
+        low, high = getattr(pce, f"{name}_interval_").T
+        held = (low <= value) & (value <= high)
+        # The reference cannot judge an interval narrower than its own error. Inputs that hardly
+        # matter would swamp the count.
         judged = high - low > 8 * standard_error
-        row[f"{statistic}_judged"] = np.sum(judged)
-        row[f"{statistic}_covered"] = np.sum(judged & (low <= truth) & (truth <= high))
+        judged |= abs(value - np.clip(value, low, high)) > 8 * standard_error + 1e-9 * abs(value)
+        if name.startswith("sobol"):
+            judged &= truths["sobol_total"][0] > 0.01
+        row[name] = float(np.mean(held[judged])) if judged.any() else np.nan
     return row
 
 
-def l1(name, points, values, gradients):
-    model = SparsePCE(inputs=marginals(name), degree=None, method="l1")
-    return {"error": relative_error(name, model.fit(points, values, gradients=gradients).predict)}
+def measure(problems, options):
+    """Return a row for each problem, size, draw and tool that was run now or is in the cache."""
+    wanted = set(options.tools) | set(PEERS if "peers" in options.tools else ())
+    files = {tool: tool for tool in PEERS}
+    files |= {tool: f"{options.label}/{tool}" for tool in OURS if tool in wanted}
+    if options.against:
+        files["other"] = f"{options.against}/default"
+    for name, problem in problems.items():
+        sizes = problem.sizes[:1] if options.smallest else problem.sizes
+        cases = [(n, draw) for n in sizes for draw in range(1 if problem.grid else options.draws)]
+        tenfold = (10 * sizes[0], 0)
+        extra = [tenfold] if options.tenfold and not problem.grid and tenfold not in cases else []
+        for tool, file in files.items():
+            if tool.endswith("+") and not problem.gradients:
+                continue
+            for size, draw in cases + extra * (tool == "default"):
+                run = partial(run_peer if tool in PEERS else run_ours, tool, problem, size, draw)
+                path = problem.folder / f"{file}-{size}-{draw}.json"
+                if row := cached(path, run if tool in wanted else None):
+                    keys = {"problem": name, "kind": problem.kind, "runs": size, "draw": draw}
+                    yield keys | {"tool": tool, "scored": (size, draw) in cases} | row
 
 
-def openturns(name, points, values, gradients):
-    return {
-        "error": relative_error(name, openturns_chaos(FUNCTIONS[name].families, points, values))
-    }
-
-
-def smt(name, *data):
-    return {"error": relative_error(name, smt_kriging(FUNCTIONS[name].families, *data))}
-
-
-# A name that ends in + uses gradients.
-METHODS = {"auto+": auto, "l1+": l1, "smt+": smt, "auto": auto, "openturns": openturns}
-
-
-def measure(method, grid, directory):
-    """Return the method's row for each (function, budget, replication) of `grid`."""
-    path = directory / f"{method}.csv"
-    rows = pd.read_csv(path).to_dict("records") if path.exists() else []
-    done = {tuple(row[key] for key in KEY) for row in rows}
-    enhanced = method.endswith("+")
-    for name, budget, replication in (point for point in grid if point not in done):
-        points, values, gradients = samples(name, budget // 2 if enhanced else budget, replication)
-        row = METHODS[method](name, points, values, gradients if enhanced else None)
-        rows.append({"function": name, "budget": budget, "replication": replication} | row)
-        pd.DataFrame(rows).to_csv(path.with_suffix(".tmp"), index=False)
-        path.with_suffix(".tmp").replace(path)
-    return pd.DataFrame(rows).set_index(KEY).loc[grid].assign(method=method).reset_index()
-
-
-def geometric_mean(x):
-    return np.exp(np.mean(np.log(x)))
-
-
-def report(table):
-    by = ["function", "budget"]
-    errors = table.pivot_table("error", by, "method", sort=False)
-    print("Mean error over the standard deviation\n", errors.to_markdown(floatfmt=".2g"))
-    for half, names in [("development", DEVELOPMENT), ("report-only", REPORT_ONLY)]:
-        part = errors[errors.index.get_level_values("function").isin(list(names))]
-        pairs = [("auto+", peer) for peer in ("l1+", "smt+", "openturns")] + [("auto", "openturns")]
-        for ours, peer in pairs:
-            if len(part) and {ours, peer} <= set(part):
-                ratio = part[ours] / part[peer]
-                wins = f"ahead in {(ratio < 1).sum()} of {len(ratio)}"
-                print(f"{half}: {ours} / {peer} = {geometric_mean(ratio):.2f}, {wins}")
-
-    ours = table[table.method.str.startswith("auto")]
-    if ours.empty:
+def report_accuracy(rows, ours):
+    by = ["kind", "problem", "runs"]
+    errors = rows.assign(error=rows.error.clip(FLOOR))
+    errors = errors.pivot_table("error", by, "tool", geometric_mean, sort=False)
+    show("Error over the standard deviation, in geometric mean", errors.droplevel(0).reset_index())
+    peers = [tool for tool in PEERS if tool in errors]
+    if not (peers and ours):
         return
-    ours = ours.assign(
-        honesty=ours.cv_error / ours.error, development=ours.function.isin(list(DEVELOPMENT))
+    ratios = errors[ours].div(errors[peers].min(axis=1), axis=0)
+    ratios = ratios.groupby(by[:2], sort=False).agg(geometric_mean)
+    show("Error over the best peer's at each size", ratios.droplevel(0))
+    show("The same, by kind", ratios.groupby("kind").agg(geometric_mean))
+
+
+def report_trust(rows):
+    rows = rows.reindex(columns=rows.columns.union([*STATISTICS, "predictions"]))
+    under, warned = ~(rows.error <= np.maximum(2 * rows.stated, 1e-8)), rows.warnings.map(bool)
+    rows = rows.assign(
+        falsely_sure=under & ~warned,
+        over_twice=under,
+        warned=warned,
+        intervals=rows[STATISTICS].mean(axis=1),
+        honesty=rows.stated / rows.error,
     )
-    honesty = ours.pivot_table("honesty", by, "method", "median", sort=False)
-    print("\nMedian cv_error over the error on fresh points\n", honesty.to_markdown(floatfmt=".2f"))
-    halves = ours.groupby(["development", "method"])
-    sums = halves.sum(numeric_only=True)
-    summary = pd.DataFrame({s: sums[f"{s}_covered"] / sums[f"{s}_judged"] for s in STATISTICS})
-    summary = summary.join(halves[["honesty", "seconds"]].median())
-    print("\nCoverage of the 95% intervals\n", summary.to_markdown(floatfmt=".2f"))
+    shares = ["falsely_sure", "over_twice", "warned", "intervals", "predictions"]
+    how = dict.fromkeys(shares, "mean") | {"honesty": "median", "seconds": "median"}
+    for tool, part in rows.groupby("tool", sort=False):
+        table = part.groupby("problem", sort=False).agg(how)
+        table.loc["all"] = part.agg(how)
+        show(f"{tool}: {len(part)} fits; honesty is the stated error over the true", table, ".2f")
+        print("\nIntervals that hold:", part[STATISTICS].mean().round(2).to_dict())
+
+
+def report_time(rows):
+    seconds = rows.pivot_table("seconds", ["problem", "runs", "draw"], "tool", sort=False)
+    show("CPU seconds for a fit", seconds.agg(["median", "max"]), ".2f")
+    if "other" in seconds:
+        ratios = seconds[[tool for tool in OURS if tool in seconds]].div(seconds.other, axis=0)
+        show("Time over the other version's", ratios.agg(["median", "max"]), ".2f")
+    if "default" in seconds:
+        times = seconds.default.groupby(["problem", "runs"], sort=False).median()
+        growth = {
+            name: {"runs": n, "seconds": t, "tenfold over that": times[name, 10 * n] / t}
+            for (name, n), t in times.items()
+            if (name, 10 * n) in times
+        }
+        if growth:
+            show("Time for ten times the runs", pd.DataFrame(growth).T, ".3g")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replications", type=int, default=20)
-    parser.add_argument("--budgets", type=int, nargs="+", default=[40, 80])
-    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=list(FUNCTIONS))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
-    parser.add_argument("--cache", type=Path, default=Path("results/accuracy"))
+    parser = parser_for(__doc__, draws=3)
+    add = parser.add_argument
+    add("--tools", nargs="*", choices=["peers", *PEERS, *OURS], default=["default", "auto"])
+    add("--against", help="the label of another version's results")
+    add("--smallest", action="store_true", help="only each problem's smallest size")
+    add("--tenfold", action="store_true", help="also time one fit of ten times that size")
     options = parser.parse_args()
-    options.cache.mkdir(parents=True, exist_ok=True)
-    grid = list(itertools.product(options.functions, options.budgets, range(options.replications)))
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        report(pd.concat(measure(method, grid, options.cache) for method in options.methods))
+        # Compiling and importing are no part of a fit's time.
+        points = np.random.default_rng(0).normal(size=(12, 2))
+        SparsePCE().fit(points, np.sin(points).sum(axis=1), gradients=np.cos(points))
+        rows = pd.DataFrame(measure(problems_of(options), options))
+    scored, ours = rows[rows.scored], [t for t in [*OURS, "other"] if t in set(rows.tool)]
+    report_accuracy(scored, ours)
+    if ours:
+        report_trust(scored[scored.tool.isin(ours)])
+    report_time(rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Standard test functions of uncertainty quantification, with exact gradients.
 
 The formulas and ranges are the usual ones, as collected in Surjanovic and Bingham's Virtual
-Library of Simulation Experiments. The default method was developed on DEVELOPMENT alone.
+Library of Simulation Experiments.
 """
 
 from collections.abc import Callable
@@ -101,7 +101,7 @@ def _normal(*moments):
     return [("normal", mean, std) for mean, std in moments]
 
 
-DEVELOPMENT = {
+FUNCTIONS = {
     "borehole": Function(
         borehole,
         _normal((0.1, 0.0161812), (7.71, 1.0056))
@@ -115,8 +115,6 @@ DEVELOPMENT = {
     "oscillator": Function(
         oscillator, _normal((1, 0.05), (1, 0.1), (0.1, 0.01), (0.5, 0.05), (1, 0.2), (1, 0.2))
     ),
-}
-REPORT_ONLY = {
     "wing_weight": Function(
         wing_weight,
         [(150, 200), (220, 300), (6, 10), (-10, 10), (16, 45)]
@@ -132,4 +130,3 @@ REPORT_ONLY = {
         cantilever, _normal((2.9e7, 1.45e6), (500, 100), (1000, 100), (4, 0.1), (2, 0.1))
     ),
 }
-FUNCTIONS = DEVELOPMENT | REPORT_ONLY
