@@ -13,9 +13,9 @@ from sklearn.utils import check_array
 from gradpce.basis.declarations import frozen
 from gradpce.errors import InputError
 from gradpce.surrogate.fitting import Settings
+from gradpce.surrogate.methods import method_named
 from gradpce.surrogate.naming import Names, quoted
 
-METHODS = ("auto", "l1", "least_squares")
 SOLVERS = ("auto", "cvxpy")
 # Beyond this, the polynomials overflow in the tails of their own distributions.
 _MOST_DEGREE = 100
@@ -25,9 +25,9 @@ def settings_of(
     method: Any, degree: Any, max_terms: Any, delta: Any, solver: Any, random_state: Any
 ) -> Settings:
     """The estimator's arguments, checked."""
-    for name, value, choices in [("method", method, METHODS), ("solver", solver, SOLVERS)]:
-        if not (isinstance(value, str) and value in choices):
-            raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    traits = method_named(method)
+    if not (isinstance(solver, str) and solver in SOLVERS):
+        raise InputError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     if not (degree is None or _is_whole(degree) and 0 <= degree <= _MOST_DEGREE):
         raise InputError(f"degree must be a whole number from 0 to {_MOST_DEGREE}, not {degree!r}")
     if not (max_terms is None or _is_whole(max_terms) and max_terms >= 1):
@@ -41,9 +41,10 @@ def settings_of(
         random_state = int.from_bytes(random_state.bytes(3))
     elif not (random_state is None or _is_whole(random_state) and random_state >= 0):
         raise InputError(f"random_state must be a whole number, 0 or more, not {random_state!r}")
-    if delta != "cv" or solver != "auto":
-        if method == "least_squares":
-            raise InputError("delta and solver belong to method 'l1': least squares has neither")
+    if (delta != "cv" or solver != "auto") and not traits.takes_delta:
+        if method != "auto":
+            words = method.replace("_", " ")
+            raise InputError(f"delta and solver belong to method 'l1': {words} has neither")
         # A residual bound or a convex solver defines the ℓ1 problem, and leaves nothing to choose.
         method = "l1"
     return Settings(

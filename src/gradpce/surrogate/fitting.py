@@ -19,13 +19,11 @@ from gradpce.basis.polynomials import Family
 from gradpce.recovery.design import Design
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
-from gradpce.recovery.l1 import fit_l1
-from gradpce.recovery.least_squares import fit_least_squares
+from gradpce.surrogate.methods import METHODS, Method
 
 # The search for a degree stays among bases that take seconds. These are constants, and not the
 # free memory, so that a fit is the same on every machine.
 _MOST_DEGREE = 20
-_MOST_TERMS = {"l1": 30_000, "least_squares": 3_000}
 _MOST_ENTRIES = 20_000_000
 
 
@@ -39,6 +37,11 @@ class Settings:
     delta: float | str
     solver: str
     random_state: RandomState
+
+    @property
+    def traits(self) -> Method:
+        """The method's line in the table."""
+        return METHODS[self.method]
 
 
 @dataclass(frozen=True)
@@ -82,27 +85,26 @@ def fit_outputs(samples: Samples, settings: Settings, progress: Progress | None)
             groups.setdefault(np.isnan(gradients).tobytes(), []).append(output)
     for outputs in groups.values():
         part = _part(progress, len(fits) / n_outputs, len(outputs) / n_outputs)
-        fit_group = _fit_auto if settings.method == "auto" else _fit_total_degree
+        fit_group = _fit_own_basis if settings.traits.own_basis else _fit_total_degree
         fits.update(zip(outputs, fit_group(samples, outputs, settings, part), strict=True))
     return [fits[output] for output in range(n_outputs)]
 
 
 def _constant(families: tuple[Family, ...], value: float, settings: Settings) -> Fit:
     # Left to itself, ℓ1 would interpolate a constant with other terms, and invent a variance.
-    degree = 0 if settings.method == "auto" else settings.degree or 0
+    degree = 0 if settings.traits.own_basis else settings.degree or 0
     basis = Basis.total(families, degree, settings.max_terms)
     coef = np.zeros(basis.size)
     coef[0] = value
     return Fit(basis, coef, delta=0.0, cv_rmse=0.0, gap=0.0)
 
 
-def _fit_auto(
+def _fit_own_basis(
     samples: Samples, outputs: list[int], settings: Settings, progress: Progress | None
 ) -> list[Fit]:
-    from gradpce.recovery.auto import fit_auto
-
+    fit = settings.traits.load()
     return [
-        fit_auto(
+        fit(
             samples.families,
             samples.points,
             *_data(samples, output),
@@ -119,15 +121,16 @@ def _fit_total_degree(
     samples: Samples, outputs: list[int], settings: Settings, progress: Progress | None
 ) -> list[Fit]:
     known = ~np.isnan(samples.gradients[:, outputs[0]])
+    method: Callable[..., Fit] = settings.traits.load()
 
     def design_of(degree: int) -> Design:
         basis = Basis.total(samples.families, degree, settings.max_terms)
         return Design(basis, samples.points, known, settings.random_state)
 
     def solve(design: Design, output: int, delta: float | str, part: Progress | None) -> Fit:
-        if settings.method == "least_squares":
-            return fit_least_squares(design, *_data(samples, output))
-        return fit_l1(
+        if not settings.traits.takes_delta:
+            return method(design, *_data(samples, output))
+        return method(
             design, *_data(samples, output), delta=delta, solver=settings.solver, progress=part
         )
 
@@ -146,7 +149,7 @@ def _fit_total_degree(
         lambda design, output, part: solve(design, output, "cv", part),
         progress,
     )
-    if settings.delta == "cv" or settings.method == "least_squares":
+    if settings.delta == "cv":
         return [best[output][1] for output in outputs]
     return [solve(best[output][0], output, settings.delta, None) for output in outputs]
 
@@ -154,8 +157,8 @@ def _fit_total_degree(
 def _candidate_sizes(known: np.ndarray, settings: Settings) -> dict[int, int]:
     """The number of terms for each degree that the search may try."""
     n_samples, dimension = known.shape
-    most = min(_MOST_TERMS[settings.method], _MOST_ENTRIES // n_samples)
-    if settings.method == "least_squares":
+    most = min(settings.traits.most_terms, _MOST_ENTRIES // n_samples)
+    if settings.traits.needs_equations:
         # Each fold trains on four fifths of the equations, and needs more of them than terms.
         most = min(most, 2 * (n_samples + int(known.sum())) // 3)
     sizes: dict[int, int] = {}

@@ -14,6 +14,7 @@ from scipy import special
 
 from gradpce.recovery.fit import Fit
 from gradpce.surrogate.fitting import Samples
+from gradpce.surrogate.methods import METHODS
 from gradpce.surrogate.naming import Names, quoted
 
 EVERY_INPUT = "every input"
@@ -40,8 +41,8 @@ def doubts(
     for output, fit in enumerate(fits):
         values, gradients = samples.values[distinct, output], samples.gradients[distinct, output]
         found = between_neighbours(points, values, gradients)
-        if not found and method == "auto":
-            # Only that method can set bad gradients aside and so reveal them.
+        if not found and METHODS[method].own_basis:
+            # Only such a method can set bad gradients aside and so reveal them.
             found = against_surrogate(points, values, gradients, fit)
         yield from messages(found, names.outputs[output], names.inputs)
 
