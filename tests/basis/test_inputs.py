@@ -6,7 +6,6 @@ from scipy import stats
 from gradpce.basis.declarations import frozen
 from gradpce.basis.inputs import as_input, parse_inputs, slopes, standardize
 from gradpce.errors import InputError
-from gradpce.surrogate import laws
 
 DISTRIBUTIONS = {
     "normal": (stats.norm(2.1e11, 1e10), "hermite"),
@@ -32,8 +31,8 @@ def test_the_map_keeps_quantiles_and_its_slope_is_its_derivative(name):
     x = distribution.ppf(levels)
     xi = one.standardize(x)
     assert one.family.kind == kind
-    np.testing.assert_allclose(laws.cdf(one.family, xi), levels, rtol=1e-9)
-    np.testing.assert_allclose(laws.inverse_cdf(one.family, levels), xi, rtol=1e-8)
+    np.testing.assert_allclose(one.family.cdf(xi), levels, rtol=1e-9)
+    np.testing.assert_allclose(one.family.ppf(levels), xi, rtol=1e-8)
     step = 1e-7 / distribution.pdf(x)
     difference = (one.standardize(x + step) - one.standardize(x - step)) / (2 * step)
     np.testing.assert_allclose(one.slope(x, xi), difference, rtol=1e-5)
@@ -93,7 +92,18 @@ def test_a_declaration_has_the_textbook_moments(declaration, mean, std):
     ("declaration", "cause"),
     [
         ("{distribution: nromal, mean: 0, std: 1}", "did you mean 'normal'"),
-        ("{distribution: poisson, mu: 1}", "no continuous distribution 'poisson'"),
+        ("{distribution: gumbel, loc: 1}", "did you mean 'gumbel_r' or 'gumbel_l'"),
+        ("{distribution: gumbel_r, max: 1}", "takes any of loc, scale, low, high. Given: max"),
+        ("{distribution: poisson, mu: -1}", "out of range"),
+        ("{distribution: gamma, shape: 2, scale: 1, low: 1, high: 4}", "write truncate"),
+        ("{distribution: lognormal, mu: 0, sigma: 1, high: -1}", "no probability within"),
+        ("{distribution: discrete, levels: [a, b], probabilities: [0.5, 0.4]}", "add up to 0.9"),
+        ("{distribution: discrete, levels: [a, b], probabilities: [1]}", "2 levels, but 1"),
+        ("{distribution: discrete, levels: [1, 1.0]}", "listed twice"),
+        ("{distribution: discrete, levels: a b}", "square brackets"),
+        ("{distribution: data, values: [1, 2, 2]}", "2 distinct values"),
+        ("{distribution: histogram, edges: [1, 2], counts: [3, 4]}", "one more edge"),
+        ("{distribution: zipf, a: 1.5}", "too many whole numbers"),
         ("{distribution: normal, mean: 0, variance: 1}", "takes mean, std. Given: mean, variance"),
         ("{distribution: normal, mean: 0, std: 0}", "std must be positive"),
         ("{distribution: normal, mean: .inf, std: 1}", "out of range"),
@@ -113,7 +123,7 @@ def test_a_bad_declaration_names_the_input_and_the_cause(declaration, cause):
         parse_inputs(yaml.safe_load(f"E: {declaration}"))
 
 
-@pytest.mark.parametrize("given", [stats.poisson(2), stats.norm([0, 1]), stats.gamma, "normal"])
-def test_only_one_continuous_variable_is_a_distribution(given):
+@pytest.mark.parametrize("given", [[0, 1], stats.norm([0, 1]), stats.gamma, "normal"])
+def test_only_one_variable_is_a_distribution(given):
     with pytest.raises(InputError):
         frozen(given)

@@ -151,6 +151,6 @@ def multiply_factors(table: np.ndarray, factors: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _total_degree_basis(families: tuple[Family, ...], degree: int, max_terms: int | None) -> Basis:
-    indices = total_degree(len(families), degree, max_terms)
+    indices = total_degree(len(families), degree, max_terms, [f.top_degree for f in families])
     indices.setflags(write=False)
     return Basis(families, indices)

@@ -13,8 +13,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gradpce.basis.declarations import parameters_of, parse_inputs
+from gradpce.basis.declarations import parse_inputs
+from gradpce.basis.laws.law import Law
+from gradpce.basis.laws.listed import Listed
+from gradpce.basis.laws.scipy_laws import parameters_of
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, Family, jacobi, laguerre
+from gradpce.basis.tabulated import Tabulated
+from gradpce.basis.tails import tail_index
 
 __all__ = ["STANDARD_NORMAL", "Input", "as_input", "parse_inputs", "slopes", "standardize"]
 
@@ -52,6 +57,19 @@ class _Logarithmic(Input):
 
     def slope(self, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
         return 1 / (self.scale * (x - self.origin))
+
+
+@dataclass(frozen=True)
+class _Discrete(Input):
+    """An input that has no values between its levels, and so no derivative."""
+
+    law: Listed
+
+    def standardize(self, x: np.ndarray) -> np.ndarray:
+        return (self.law.snapped(x) - self.center) / self.scale
+
+    def slope(self, x: np.ndarray, xi: np.ndarray) -> np.ndarray:
+        return np.full(x.shape, np.nan)
 
 
 @dataclass(frozen=True)
@@ -116,7 +134,9 @@ STANDARD_NORMAL = Input(HERMITE, -np.inf, np.inf, 0.0, 1.0)
 
 
 def as_input(distribution: Any) -> Input:
-    """The polynomials and the map for a frozen continuous `scipy.stats` distribution."""
+    """The polynomials and the map for a frozen `scipy.stats` distribution or a `Law`."""
+    if isinstance(distribution, Law):
+        return _with_own_polynomials(distribution)
     name, parameters = parameters_of(distribution)
     loc, scale = parameters["loc"], parameters["scale"]
     low, high = (float(end) for end in distribution.support())
@@ -148,6 +168,25 @@ def as_input(distribution: Any) -> Input:
         mean, std = _beta_moments(a, b)
         return _ToBeta(jacobi(a, b), low, high, mean, std, distribution, a, b)
     return _ToNormal(HERMITE, low, high, 0.0, 1.0, distribution)
+
+
+def _with_own_polynomials(law: Law) -> Input:
+    """Polynomials in x itself keep a smooth output smooth, however rough the density is."""
+    low, high = law.support()
+    if isinstance(law, Listed):
+        family = Tabulated.of(law)
+        return _Discrete(family, low, high, family.center, family.scale, law)
+    least, median, most = law.ppf([0.01, 0.5, 0.99])
+    # Spread over decades, and more evenly on a logarithmic axis than on a plain one.
+    decades = low >= 0 and most > 30 * least > 0 and median**4 < least * most**3
+    if decades and law.rule[0].min() > 0 and tail_index(law) == np.inf:
+        family = Tabulated.of(law, logarithmic=True)
+        return _Logarithmic(family, low, high, np.exp(family.center), family.scale, 0.0)
+    # Polynomials in x cannot follow every output in a tail much longer than an exponential one.
+    if np.isinf(high - low) and (tail_index(law) < np.inf or np.ptp(law.rule[0]) > 70 * law.std()):
+        return _ToNormal(HERMITE, low, high, 0.0, 1.0, law)
+    family = Tabulated.of(law)
+    return Input(family, low, high, family.center, family.scale)
 
 
 def standardize(inputs: Sequence[Input], points: np.ndarray) -> np.ndarray:

@@ -5,22 +5,58 @@ itself, so derivatives along different inputs have the same scale, whatever thei
 """
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 
 @dataclass(frozen=True)
 class Family:
-    """Polynomials orthonormal under a standardized normal, beta(a, b) or gamma(a) density."""
+    """Polynomials orthonormal under a standardized normal, beta(a, b) or gamma(a) density.
+
+    Any other law has a `Tabulated` family. No term may go beyond `top_degree`, past which the
+    polynomials are zero. If the variable is not `ordered`, a higher degree is no less likely.
+    """
 
     kind: str
     a: float = 0.0
     b: float = 0.0
+    top_degree: ClassVar[int] = 2**15 - 1
+    ordered: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if self.kind not in ("hermite", "jacobi", "laguerre"):
+        if self.kind not in ("hermite", "jacobi", "laguerre", "tabulated", "discrete"):
             raise ValueError(f"unknown family of polynomials: {self.kind!r}")
+
+    @property
+    def differentiable(self) -> bool:
+        return self.kind != "discrete"
+
+    def record(self) -> dict[str, Any]:
+        """What a saved file keeps, to notice if its laws were ever given other polynomials."""
+        return {"kind": self.kind, "a": self.a, "b": self.b}
+
+    def cdf(self, xi: ArrayLike) -> np.ndarray:
+        """Return the probability of xi or less."""
+        a, b, xi = self.a, self.b, np.asarray(xi)
+        if self.kind == "hermite":
+            return special.ndtr(xi)
+        if self.kind == "laguerre":
+            return special.gammainc(a, np.maximum(a + np.sqrt(a) * xi, 0))
+        unit = np.clip((a + xi * np.sqrt(a * b / (a + b + 1))) / (a + b), 0, 1)
+        return unit if a == b == 1 else special.betainc(a, b, unit)
+
+    def ppf(self, level: ArrayLike) -> np.ndarray:
+        """Return the xi with probability `level` below it."""
+        a, b, level = self.a, self.b, np.asarray(level)
+        if self.kind == "hermite":
+            return special.ndtri(level)
+        if self.kind == "laguerre":
+            return (special.gammaincinv(a, level) - a) / np.sqrt(a)
+        unit = level if a == b == 1 else special.betaincinv(a, b, level)
+        return (unit * (a + b) - a) / np.sqrt(a * b / (a + b + 1))
 
     def recurrence(self, degree: int) -> tuple[np.ndarray, np.ndarray]:
         """Return c and s up to `degree`, with x ψ_n = s_{n+1} ψ_{n+1} + c_n ψ_n + s_n ψ_{n-1}."""

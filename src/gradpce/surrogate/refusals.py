@@ -13,9 +13,10 @@ import numpy as np
 from gradpce.basis.declarations import label
 from gradpce.basis.indices import count_terms
 from gradpce.basis.inputs import STANDARD_NORMAL, Input
+from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
 from gradpce.surrogate.fitting import Samples, Settings
-from gradpce.surrogate.naming import Names, counted
+from gradpce.surrogate.naming import Names, counted, quoted
 
 # Two to fit a line through, and one to hold out.
 _FEWEST_TO_VALIDATE = 3
@@ -49,6 +50,27 @@ def refuse_failed_runs(values: np.ndarray, gradients: np.ndarray, names: Names) 
         )
 
 
+def refuse_outside(joint: Joint, points: np.ndarray, xi: np.ndarray, names: Names) -> None:
+    """A run must lie where its inputs' laws have values."""
+    if outside := outside_support(joint.inputs, joint.laws, points, xi, names):
+        raise InputError(_first_of(outside, names))
+
+
+def extrapolations(joint: Joint, points: np.ndarray, xi: np.ndarray, names: Names) -> list[str]:
+    """Warnings about points to predict at. Raises where the surrogate has no value."""
+    outside = outside_support(joint.inputs, joint.laws, points, xi, names)
+    # Polynomials go on beyond the support, but a map to another variable has no value there.
+    if undefined := {k: text for k, text in outside.items() if type(joint.inputs[k]) is not Input}:
+        raise InputError(_first_of(undefined, names))
+    return [f"{_first_of(outside, names)}. Predictions there are extrapolations"] if outside else []
+
+
+def _first_of(messages: dict[int, str], names: Names) -> str:
+    first, *others = messages
+    also = f". The same goes for {quoted([names.inputs[k] for k in others])}" if others else ""
+    return messages[first] + also
+
+
 def outside_support(
     inputs: Sequence[Input], distributions: Any, points: np.ndarray, xi: np.ndarray, names: Names
 ) -> dict[int, str]:
@@ -63,7 +85,12 @@ def outside_support(
         slack = 1e-5 * width if np.isfinite(width) else 0.0
         slack = slack + 4 * np.spacing(abs(x))
         outside = (x < one.low - slack) | (x > one.high + slack) | ~np.isfinite(xi[:, k])
-        if outside.any():
+        if outside.any() and not one.family.differentiable:
+            messages[k] = (
+                f"the input '{names.inputs[k]}' is {x[outside][0]:.9g} in {names.rows(outside)}, "
+                f"which is not a value of {label(distributions[k])}"
+            )
+        elif outside.any():
             ends = f"{'[' if np.isfinite(one.low) else '('}{one.low:.9g}, {one.high:.9g}"
             ends += "]" if np.isfinite(one.high) else ")"
             first = x[outside][0]
@@ -78,7 +105,7 @@ def outside_support(
 
 def refuse_too_few(samples: Samples, n_distinct: int, settings: Settings, names: Names) -> None:
     """Cross-validation needs points to hold out, and least squares an equation for each term."""
-    n_samples, dimension = samples.points.shape
+    n_samples = len(samples.points)
     if (settings.delta == "cv" or settings.degree is None) and n_distinct < _FEWEST_TO_VALIDATE:
         repeats = f" at {counted(n_distinct, 'distinct point')}" if n_distinct < n_samples else ""
         raise InputError(
@@ -88,7 +115,7 @@ def refuse_too_few(samples: Samples, n_distinct: int, settings: Settings, names:
         )
     if settings.method == "least_squares":
         degree = 1 if settings.degree is None else settings.degree
-        n_terms = _size(dimension, degree, settings.max_terms)
+        n_terms = _size(samples, degree, settings.max_terms)
         derivatives = (~np.isnan(samples.gradients)).sum(axis=(0, 2))
         n_equations = n_distinct + int(derivatives.min())
         if n_equations < n_terms:
@@ -107,7 +134,7 @@ def refuse_too_large(samples: Samples, settings: Settings) -> None:
     n_rows = n_samples + int((~np.isnan(samples.gradients)).sum(axis=(0, 2)).max())
 
     def bytes_for(degree: int) -> int:
-        n_terms = _size(dimension, degree, settings.max_terms)
+        n_terms = _size(samples, degree, settings.max_terms)
         # The indices and the solver's vectors, then up to three copies of the matrix of values.
         needed = n_terms * (4 * dimension + 400 + 24 * n_samples)
         if settings.solver == "cvxpy":
@@ -119,7 +146,7 @@ def refuse_too_large(samples: Samples, settings: Settings) -> None:
     needed, available = bytes_for(settings.degree), memory_limit()
     if needed > available:
         fitting = [degree for degree in range(1, settings.degree) if bytes_for(degree) <= available]
-        n_terms = _size(dimension, settings.degree, settings.max_terms)
+        n_terms = _size(samples, settings.degree, settings.max_terms)
         raise InputError(
             f"the basis is too large: degree {settings.degree} in {dimension} inputs has "
             f"{_large(n_terms)} terms, which at {counted(n_samples, 'sample')} needs about "
@@ -148,6 +175,6 @@ def _large(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"{Decimal(number):.2g}"
 
 
-def _size(dimension: int, degree: int, max_terms: int | None) -> int:
-    size = count_terms(dimension, degree)
+def _size(samples: Samples, degree: int, max_terms: int | None) -> int:
+    size = count_terms(len(samples.families), degree, [f.top_degree for f in samples.families])
     return size if max_terms is None else min(size, max_terms)

@@ -11,7 +11,6 @@ from scipy.stats import qmc
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import Family
-from gradpce.surrogate.laws import inverse_cdf
 
 _QUANTILE_POINTS = 2**16
 _CHUNK_POINTS = 2**13
@@ -73,7 +72,7 @@ def _standard_points(families: tuple[Family, ...], sequence: qmc.Sobol) -> np.nd
         # Only the whole sequence has to be a power of two long, and it is.
         warnings.filterwarnings("ignore", "The balance properties")
         uniform = np.clip(sequence.random(_CHUNK_POINTS), 1e-10, 1 - 1e-10)
-    return np.column_stack([inverse_cdf(*pair) for pair in zip(families, uniform.T, strict=True)])
+    return np.column_stack([f.ppf(u) for f, u in zip(families, uniform.T, strict=True)])
 
 
 def _used_terms(indices: np.ndarray, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,13 +2,16 @@
 
 import os
 import re
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import yaml
 
-from gradpce.basis.declarations import parse_inputs
+from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
 from gradpce.tables.decoding import decode, read_bytes
+from gradpce.tables.measurements import with_measurements
 
 _MOST_BYTES = 10**6
 # What word processors and web pages make of spaces and quotes.
@@ -33,8 +36,8 @@ class _TextLoader(yaml.SafeLoader):
         return node
 
 
-def read_inputs(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Frozen `scipy.stats` distributions by name, in the file's order."""
+def read_inputs(path: str | os.PathLike[str]) -> Joint:
+    """The inputs that a file declares, in its order."""
     text = decode(read_bytes(path, _MOST_BYTES), path).translate(_TYPOGRAPHY)
     tabs = ". Indent with spaces, not tabs" if re.search(r"(?m)^ *\t", text) else ""
     # A fence comes along when the text is copied from a page of documentation.
@@ -51,6 +54,16 @@ def read_inputs(path: str | os.PathLike[str]) -> dict[str, Any]:
     if len(documents) > 1:
         raise InputError(f"{path} holds several YAML documents: remove the '---' between them")
     try:
-        return parse_inputs(documents[0] if documents else None)
+        return inputs_from(documents[0] if documents else None, Path(path).parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def inputs_from(declarations: Any, directory: str | os.PathLike[str] = ".") -> Joint:
+    """The inputs in a mapping like inputs.yaml's, whose data files are found from `directory`."""
+    if isinstance(declarations, Mapping):
+        declarations = {
+            name: with_measurements(str(name), declaration, Path(directory))
+            for name, declaration in declarations.items()
+        }
+    return Joint.declared(declarations)

@@ -1,0 +1,1 @@
+"""The laws of single inputs that `scipy.stats` has no name for."""

@@ -1,0 +1,53 @@
+"""The column of measurements that an input's declaration names."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gradpce.basis.declarations import kind_of
+from gradpce.errors import InputError
+from gradpce.tables.formats import naming, read_table
+from gradpce.tables.numbers import read_numbers
+from gradpce.tables.table import text_of
+
+
+def with_measurements(name: str, declaration: Any, directory: Path) -> Any:
+    """The declaration, with the values of its `file` in place of the keys that locate them."""
+    if not isinstance(declaration, Mapping):
+        return declaration
+    keys = {str(key).strip().lower(): key for key in declaration}
+    if "file" not in keys:
+        return declaration
+    rest = dict(declaration)
+    file, column, sheet, decimal = (
+        text_of(rest.pop(keys[key])) if key in keys else None
+        for key in ("file", "column", "sheet", "decimal")
+    )
+    try:
+        kind = rest.setdefault(keys.get("distribution", "distribution"), "data")
+        if kind_of(kind) != "data" or "values" in keys:
+            raise InputError("a file goes with distribution: data, in place of its values")
+        if decimal not in (None, ".", ","):
+            raise InputError(f"decimal is '.' or ',' in quotes, not '{decimal}'")
+        path = directory / Path(str(file)).expanduser()
+        return rest | {"values": _column(path, column or name.strip(), sheet, decimal)}
+    except InputError as error:
+        raise InputError(f"input '{name}': {error}") from None
+
+
+def _column(path: Path, title: str, sheet: str | None, decimal: str | None) -> np.ndarray:
+    table = read_table(path, [title], sheet)
+    with naming(path):
+        (at,) = table.header.require([title])
+        values = read_numbers(table, [at], decimal)[:, 0]
+        # Columns of different lengths end in empty cells, which hold no measurement to lose.
+        filled = np.array([bool(text_of(row[at])) for row in table.rows])
+        if (bad := filled & ~np.isfinite(values)).any():
+            row = int(bad.argmax())
+            raise InputError(
+                f"{table.row_word} {table.numbers[row]}, column '{title}': "
+                f"'{table.rows[row][at]}' is not a measurement. Empty the cell to leave it out"
+            )
+    return values[filled]
