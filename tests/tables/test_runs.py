@@ -8,7 +8,7 @@ import pytest
 
 from gradpce.errors import InputError
 from gradpce.tables.decoding import read_bytes
-from gradpce.tables.runs import read_points, read_runs
+from gradpce.tables.runs import read_runs
 
 CLEAN = """\
 run,x1,Länge,lift,dlift/dx1,dlift/dLänge
@@ -200,12 +200,6 @@ def test_every_digit_survives_either_decimal_mark(read, seed):
     for options in {}, {"sep": ";", "decimal": ","}, {"sep": " ", "decimal": ","}:
         runs = read(frame.to_csv(header=["x", "y"], index=False, **options), ["x"], "y")
         np.testing.assert_array_equal(np.column_stack([runs.points, runs.values]), frame)
-
-
-def test_points_need_every_input(tmp_path):
-    (tmp_path / "points.csv").write_text("x,z\n1,2\n3,\n")
-    with pytest.raises(InputError, match="'z' has no number in line 3"):
-        read_points(tmp_path / "points.csv", ["x", "z"])
 
 
 @pytest.mark.parametrize("content", [bytes(2000), gzip.compress(bytes(2000))], ids=["plain", "gz"])

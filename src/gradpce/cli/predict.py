@@ -13,7 +13,7 @@ from gradpce.estimator import load
 from gradpce.surrogate.naming import counted
 from gradpce.tables.formats import naming
 from gradpce.tables.numbers import read_numbers
-from gradpce.tables.runs import read_points
+from gradpce.tables.points import read_points
 from gradpce.tables.table import Table
 
 
@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
             computed |= dict(zip(titles, derivatives.T, strict=True))
 
     columns: dict[str, Any] = {
-        f"{name} (given)" if name in computed else name: [row[at] for row in table.rows]
+        f"{name} (given)" if name in computed else name: table.kept(at)
         for name, at in kept.items()
     }
     deliver_table(arguments, columns | {name: one.tolist() for name, one in computed.items()})

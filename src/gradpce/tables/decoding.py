@@ -19,6 +19,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_WESTERN = "cp1252"
 _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "iso8859_2", "iso8859_15"),
     *("mac_roman", "cp850", "cp437", "cp866", "koi8_r", "cp932", "gb18030", "cp949", "cp950"),
@@ -50,19 +51,33 @@ def read_bytes(path: str | os.PathLike[str], most: int = MOST_BYTES) -> bytes:
 
 
 def decode(content: bytes, path: str | os.PathLike[str], expected: Sequence[str] = ()) -> str:
-    """Text with plain newlines, from any Unicode encoding or a legacy code page.
+    """Text with plain newlines, from any Unicode encoding or a legacy code page."""
+    return decode_as(content, path, None, expected)[0]
 
-    Numbers read the same in every code page, and only names differ. So the code page is the one
-    under which most of the `expected` names appear.
+
+def decode_as(
+    content: bytes, path: str | os.PathLike[str], encoding: str | None, expected: Sequence[str]
+) -> tuple[str, str | None]:
+    """The text, and the code page if one had to be guessed. A byte-order mark overrules `encoding`.
+
+    Numbers read the same in every code page, and only names differ. So the guess is the one under
+    which most of the `expected` names appear.
     """
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    encoding = marked or _wide_encoding(content)
+    if encoding and content.startswith(codecs.BOM_UTF8):
+        marked = "utf-8"
+    chosen, guess = marked or encoding or _wide_encoding(content), None
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f"there is no encoding '{encoding}'. Try one such as cp1251") from None
     except UnicodeDecodeError as error:
-        if encoding:
+        if encoding and not marked:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: this is not text in {encoding}") from None
+        if chosen:
             raise InputError(f"{path} is damaged or cut short: {error}") from None
-        text = _legacy_text(content.removeprefix(codecs.BOM_UTF8), expected)
+        text, guess = _legacy_text(content.removeprefix(codecs.BOM_UTF8), expected)
     if "\0" in text:
         # Fixed-width exports pad text with zero bytes. After a digit, they may stand for lost ones.
         text = re.sub(r"(?<=[^\W\d])\0+(?=[\s,;|\"])", "", text.rstrip("\0"))
@@ -70,7 +85,26 @@ def decode(content: bytes, path: str | os.PathLike[str], expected: Sequence[str]
         raise InputError(f"{path} is not a text file, or is damaged: it has zero bytes in it")
     if not text.isascii() or "\x1a" in text:
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guess
+
+
+def check_guess(texts: Sequence[str], code_page: str, column: str) -> str | None:
+    """Refuse text that a guessed code page has plainly garbled, and remark on any that it may have."""
+    foreign = [text for text in texts if not text.isascii()]
+    if not foreign:
+        return None
+    advice = "Give its encoding, such as --encoding cp1250, cp1251, gbk, cp932 or cp949"
+    # Western words have few accents in a row, and no stray signs among their letters.
+    signs = r"[\ufffd]|[^\0-\x7f]{3}|[^\0-\x7f°µ²³]{2}(?![a-zA-Z])(?<![a-zA-Z]..)|[ƒ†‡ˆ‰¤¦¨¬¯¸]"
+    if code_page == _WESTERN and (garbled := [t for t in foreign if re.search(signs, t)]):
+        raise InputError(
+            f"the file is not in UTF-8, and as Western European text the column '{column}' holds "
+            f"'{garbled[0][:40]}'. {advice}"
+        )
+    return (
+        f"the file is not in UTF-8, so the column '{column}' was read as {code_page}, as in "
+        f"'{foreign[0][:40]}'. Is that wrong? {advice}"
+    )
 
 
 def _wide_encoding(content: bytes) -> str | None:
@@ -82,7 +116,7 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _legacy_text(content: bytes, expected: Sequence[str]) -> str:
+def _legacy_text(content: bytes, expected: Sequence[str]) -> tuple[str, str]:
     def decoded(part: bytes, code_page: str | None) -> str:
         if code_page:
             return part.decode(code_page, errors="replace")
@@ -97,4 +131,6 @@ def _legacy_text(content: bytes, expected: Sequence[str]) -> str:
         text = unicodedata.normalize("NFKC", decoded(content[:100_000], code_page)).casefold()
         return sum(unicodedata.normalize("NFKC", name).casefold() in text for name in expected)
 
-    return decoded(content, max([None, *_CODE_PAGES], key=names_found))
+    expected = [name for name in expected if not name.isascii()]
+    best = max([None, *_CODE_PAGES], key=names_found)
+    return decoded(content, best), best or _WESTERN

@@ -2,7 +2,9 @@
 
 import io
 import itertools
+import json
 import os
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -11,19 +13,29 @@ from typing import Any
 
 from gradpce.errors import InputError
 from gradpce.surrogate.naming import quoted
+from gradpce.tables.bulk import read_bulk
 from gradpce.tables.columns import Header
-from gradpce.tables.decoding import MOST_BYTES, decode, read_bytes
+from gradpce.tables.decoding import MOST_BYTES, decode_as, read_bytes
 from gradpce.tables.delimited import parse_text
-from gradpce.tables.table import MOST_PREAMBLE, Table, header_score, tidy
+from gradpce.tables.rows import tidy
+from gradpce.tables.table import MOST_PREAMBLE, Table, Wanted, header_score, refuse_large
 
-_MOST_CELLS = 20_000_000
+_JSON = re.compile(r'\s*(\[\s*)?\{\s*"')
 _SAVE_AS = "Save it as xlsx or CSV"
 
 
 def read_table(
-    path: str | os.PathLike[str], wanted: Sequence[str], sheet: str | None = None
+    path: str | os.PathLike[str],
+    wanted: Wanted,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Table:
     """The table in a file, found by the columns that it must have."""
+    if sheet is None and encoding is None:
+        with naming(path):
+            if table := read_bulk(path, wanted, decimal):
+                return table
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         with naming(path):
@@ -35,9 +47,12 @@ def read_table(
     if content.startswith(b"PAR1") and b"\0" in content[:1000]:
         with naming(path):
             return _read_parquet(content)
-    text = decode(content, path, wanted)
+    expected = [text for name, words in wanted.items() for text in (name, *words)]
+    text, code_page = decode_as(content, path, encoding, expected)
     with naming(path):
-        return parse_text(text, wanted)
+        table = _read_json(text) if _JSON.match(text) else parse_text(text, wanted)
+    table.code_page = code_page
+    return table
 
 
 @contextmanager
@@ -55,17 +70,31 @@ def _read_parquet(content: bytes) -> Table:
 
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        _refuse_large(file.metadata.num_rows * file.metadata.num_columns)
+        refuse_large(file.metadata.num_rows * file.metadata.num_columns)
         stored = file.read()
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"this Parquet file is damaged or cut short ({error})") from None
     if not stored.num_rows:
         raise InputError("there are columns, but no rows")
-    rows: list[Sequence[Any]] = list(zip(*(c.to_pylist() for c in stored.columns), strict=True))
-    return Table(Header(stored.column_names), rows, list(range(1, len(rows) + 1)), "row")
+    return Table(Header(stored.column_names), stored.columns, range(1, stored.num_rows + 1), "row")
 
 
-def _read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> Table:
+def _read_json(text: str) -> Table:
+    """A list for each column, as `--json` prints, or an object for each row."""
+    try:
+        columns = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid JSON: {error}") from None
+    if isinstance(columns, list) and all(isinstance(row, dict) for row in columns):
+        titles = dict.fromkeys(title for row in columns for title in row)
+        columns = {title: [row.get(title) for row in columns] for title in titles}
+    cells = list(columns.values()) if isinstance(columns, dict) else [None]
+    if not all(isinstance(one, list) and len(one) == len(cells[0] or ()) > 0 for one in cells):
+        raise InputError("a table in JSON is an object of equally long lists, or a list of objects")
+    return Table(Header(list(columns)), cells, range(1, len(cells[0] or ()) + 1), "row")
+
+
+def _read_workbook(content: bytes, wanted: Wanted, sheet: str | None) -> Table:
     sheets = _sheets(content, sheet)
     headers = {}
     for name, rows in sheets.items():
@@ -81,9 +110,9 @@ def _read_workbook(content: bytes, wanted: Sequence[str], sheet: str | None) -> 
     name = max(sheets, key=lambda name: headers[name][0])
     score, start = headers[name]
     if score == (0, 0):
-        raise InputError(f"there is no header: a row must name the columns, '{wanted[0]}' too")
-    rows = sheets[name]
-    return tidy(rows[start], enumerate(rows[start + 1 :], start + 2), wanted, "row")
+        raise InputError(f"there is no header: a row must name the columns {quoted(list(wanted))}")
+    numbered = list(enumerate(sheets[name], 1))
+    return tidy(numbered[start][1], numbered[:start], numbered[start + 1 :], wanted, "row")
 
 
 def _sheets(content: bytes, only: str | None) -> dict[str, list[Sequence[Any]]]:
@@ -122,7 +151,7 @@ def _cells(results: Any, formulas: Any) -> list[Sequence[Any]]:
     rows: list[Sequence[Any]] = []
     n_cells = 0
     for row in results.iter_rows(values_only=True):
-        _refuse_large(n_cells := n_cells + len(row))
+        refuse_large(n_cells := n_cells + len(row))
         rows.append(row)
     if not any(None in row for row in rows):
         return rows
@@ -140,8 +169,3 @@ def _cells(results: Any, formulas: Any) -> list[Sequence[Any]]:
 class _Uncalculated:
     def __str__(self) -> str:
         return "a formula with no stored result (open and save the workbook)"
-
-
-def _refuse_large(n_cells: int) -> None:
-    if n_cells > _MOST_CELLS:
-        raise InputError(f"it has more than {_MOST_CELLS:,} cells, which is the limit")

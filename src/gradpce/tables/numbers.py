@@ -43,7 +43,9 @@ class _Spelling:
 
 def read_numbers(table: Table, positions: Sequence[int], decimal: str | None) -> np.ndarray:
     """The columns at `positions` as (N, len(positions)), with NaN where a cell has no number."""
-    columns = [[row[at] for row in table.rows] for at in positions]
+    if (stored := _stored_numbers(table, positions)) is not None:
+        return stored
+    columns = [table.cells(at) for at in positions]
     with contextlib.suppress(ValueError, TypeError):
         return _plain(columns, decimal).T
 
@@ -51,7 +53,7 @@ def read_numbers(table: Table, positions: Sequence[int], decimal: str | None) ->
     in_file = [one for column in spellings for one in column]
     marks_in_file = {one.proves for one in in_file} - {None}
     groups_in_file = {one.proves for one in in_file if one.grouped}
-    result = np.empty((len(table.rows), len(positions)))
+    result = np.empty((len(table.numbers), len(positions)))
     for k, column in enumerate(spellings):
         marks = {one.proves for one in column} - {None} or marks_in_file
         for n, one in enumerate(column):
@@ -65,10 +67,28 @@ def read_numbers(table: Table, positions: Sequence[int], decimal: str | None) ->
     return result
 
 
-def _plain(columns: list[list[Any]], decimal: str | None) -> np.ndarray:
+def proves_commas(columns: Sequence[Sequence[Any]]) -> bool:
+    """Whether any cell makes sense only with a decimal comma."""
+    texts = (cell for column in columns for cell in column if isinstance(cell, str))
+    return any(_spelling(text).proves == "," for text in texts if "," in text)
+
+
+def _stored_numbers(table: Table, positions: Sequence[int]) -> np.ndarray | None:
+    """The columns, if they are all Arrow arrays of numbers."""
+    columns = [table.columns[at] for at in positions]
+    kinds = ("double", "float", "int", "uint")
+    if not all(str(getattr(column, "type", "")).startswith(kinds) for column in columns):
+        return None
+    result = np.empty((len(table.numbers), len(columns)))
+    for k, column in enumerate(columns):
+        result[:, k] = column.to_numpy()
+    return result
+
+
+def _plain(columns: list[Sequence[Any]], decimal: str | None) -> np.ndarray:
     """The usual files, quickly: one decimal mark throughout and no grouping. Raises for others."""
     texts = [cell for column in columns for cell in column if isinstance(cell, str)]
-    commas = decimal == "," or any(_spelling(text).proves == "," for text in texts if "," in text)
+    commas = decimal == "," or proves_commas(columns)
     if commas and (decimal == "." or any("." in text for text in texts)):
         raise ValueError("both marks")
 
@@ -77,6 +97,8 @@ def _plain(columns: list[list[Any]], decimal: str | None) -> np.ndarray:
             if isinstance(cell, bool):
                 raise TypeError("true or false")
             return math.nan if cell is None else float(cell)
+        if "_" in cell and not _NO_NUMBER.fullmatch(cell):
+            raise ValueError("Python would read the name 1_2 as twelve")
         try:
             return float(cell.replace(",", ".") if commas else cell)
         except ValueError:

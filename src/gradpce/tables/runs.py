@@ -1,36 +1,38 @@
-"""Read a table of runs, or of points at which to predict."""
+"""Read a table of runs."""
 
 import os
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import Names, counted, quoted
-from gradpce.tables.columns import Derivatives, find_derivatives
+from gradpce.surrogate.naming import Names, quoted
+from gradpce.tables.columns import is_wildcard
+from gradpce.tables.derivatives import find_derivatives
+from gradpce.tables.failures import failed_runs
 from gradpce.tables.formats import naming, read_table
-from gradpce.tables.numbers import read_numbers
+from gradpce.tables.points import ABSENT, input_positions, joint_of, read_columns, wanted_inputs
 from gradpce.tables.table import Table, text_of
 
 _IDENTIFIER = re.compile(
     r"(?i)(run|case|sample|design|job|eval|name|id)([_ ]?(id|no|number|name))?"
 )
-_STATUS = re.compile(r"(?i)(\w+[_ ])?(status|state|converged|success|result)")
-_FAILURE = re.compile(r"(?i)(fail|error|diverge|crash|abort|time.?d?.?out|(not.|un)converged).*")
-_YES, _NO = {"true", "yes", "1", "1.0", ""}, {"false", "no", "0", "0.0"}
 
 
 @dataclass(frozen=True)
 class Runs:
     """The runs that succeeded: `points` (N, d), `values` (N,) and `gradients` (N, d).
 
-    For a list of m outputs, `values` is (N, m) and `gradients` (N, m, d). A derivative that the
+    For a list of m `outputs`, `values` is (N, m) and `gradients` (N, m, d). A derivative that the
     table lacks is NaN. `rows` (N,) and `failed` hold the numbers that the runs kept and the runs
     left out have in the file, where each is called a `row_word`. `labels` (N,) add the run's own
-    name to its number, if the table has one. `notes` say what was left out.
+    name to its number, if the table has one. `notes` say what was left out. `failed_points`
+    and `causes` are those of the `failed`.
     """
 
     points: np.ndarray
@@ -43,93 +45,86 @@ class Runs:
     derivative_columns: list[list[str | None]]
     unused_columns: list[str]
     notes: list[str]
-
-
-@dataclass(frozen=True)
-class Points:
-    """`points` (N, d), and the whole `table` that they were read from."""
-
-    points: np.ndarray
-    table: Table
+    outputs: list[str]
+    failed_points: np.ndarray
+    causes: list[str]
 
 
 def read_runs(
     path: str | os.PathLike[str],
-    input_names: Sequence[str],
+    inputs: Joint | Sequence[str],
     output: str | Sequence[str],
     pattern: str | None = None,
     *,
     sheet: str | None = None,
     decimal: str | None = None,
+    encoding: str | None = None,
     with_gradients: bool = True,
 ) -> Runs:
-    """Read runs from CSV, TSV, a whitespace table, Parquet or xlsx.
+    """Read runs from CSV, TSV, a whitespace table, JSON, Parquet or xlsx.
 
-    `pattern` gives the titles of the derivatives' columns, such as "d{output}_{input}", where they
-    are not found unaided. `decimal` is "." or ",", for a file that leaves it in doubt.
+    In a list of outputs, a name such as "T_*" stands for all the columns that fit it. `pattern`
+    gives the titles of the derivatives' columns, such as "d{output}_{input}", where they are not
+    found unaided. `decimal` is "." or ",", for a file that leaves it in doubt.
     """
-    inputs, outputs = list(input_names), [output] if isinstance(output, str) else list(output)
-    _check_request(inputs, outputs, pattern)
-    table = read_table(path, inputs + outputs, sheet)
+    joint, single = joint_of(inputs), isinstance(output, str)
+    outputs = [output] if isinstance(output, str) else list(output)
+    _check_request(list(joint), outputs, pattern)
+    wanted = wanted_inputs(joint) | {
+        name: () for name in outputs if single or not is_wildcard(name)
+    }
+    table = read_table(path, wanted, sheet, decimal, encoding)
     with naming(path):
-        positions = table.header.require(inputs + outputs)
-        if len(set(positions)) < len(positions):
-            title = table.header.titles[max(positions, key=positions.count)]
-            raise InputError(f"the column '{title}' is asked for twice, as an input or an output")
-        found = [
-            find_derivatives(table.header, inputs, name, pattern, set(positions))
-            if with_gradients
-            else Derivatives([None] * len(inputs), [])
-            for name in outputs
-        ]
-        slots = [at for derivatives in found for at in derivatives.positions]
-        present = [at for at in slots if at is not None]
-        numbers = read_numbers(table, positions + present, decimal)
+        titles, d = table.header.titles, joint.dimension
+        positions = input_positions(table, joint)
+        if not single:
+            groups = [table.header.expand(name, set(positions)) for name in outputs]
+            outputs = list(dict.fromkeys(name for group in groups for name in group))
+            _check_request(list(joint), outputs, pattern)
+        # Beside the inputs, so that an output T is told from an input t.
+        both = [*wanted_inputs(joint), *outputs]
+        positions += table.header.require(both)[-len(outputs) :]
+        counts = Counter(at for at in positions if at is not None)
+        if twice := [titles[at] for at, count in counts.items() if count > 1]:
+            raise InputError(
+                f"the column '{twice[0]}' is asked for twice, as an input or an output"
+            )
 
-        labels = _labels(table, {*positions, *present})
-        names = Names(inputs, outputs, labels, table.row_word)
-        failed, notes = _failed_runs(table, numbers[:, : len(positions)], names)
-        notes = table.notes + [note for one in found for note in one.notes] + notes
-        notes += _unusable_derivatives(table, present, numbers[:, len(positions) :], failed, names)
+        slots, notes = np.full((len(outputs), d), -1), list(table.notes)
+        varying = {name: k for k, name in enumerate(joint) if joint.differentiable[k]}
+        if with_gradients and varying:
+            found, remarks = find_derivatives(table.header, varying, outputs, pattern, set(counts))
+            slots[:, joint.differentiable] = [[-1 if at is None else at for at in f] for f in found]
+            notes += remarks
+        present = slots[slots >= 0].tolist()
+        numbers = read_columns(table, joint, positions + present, decimal)
+        points, values, derivatives = np.split(numbers, [d, len(positions)], axis=1)
 
-    points, values, derivatives = np.split(numbers[~failed], [len(inputs), len(positions)], axis=1)
-    gradients: np.ndarray = np.full((len(points), len(slots)), np.nan)
-    gradients[:, [at is not None for at in slots]] = derivatives
+        taken = {*counts, *present}
+        labels = _labels(table, taken)
+        names = Names(list(joint), outputs, labels, table.row_word)
+        causes, remarks = failed_runs(table, numbers[:, : len(positions)], taken, names)
+        failed = causes != ""
+        notes += remarks + _unusable_derivatives(table, present, derivatives, failed, names)
+
+    gradients: np.ndarray = np.full((int((~failed).sum()), *slots.shape), np.nan)
+    gradients[:, slots >= 0] = derivatives[~failed]
     gradients[np.isinf(gradients)] = np.nan
-    gradients = gradients.reshape(len(points), len(outputs), len(inputs))
-    if isinstance(output, str):
-        values, gradients = values[:, 0], gradients[:, 0]
-    titles = table.header.titles
     return Runs(
-        np.ascontiguousarray(points),
-        np.ascontiguousarray(values),
-        gradients,
+        np.ascontiguousarray(points[~failed]),
+        np.ascontiguousarray(values[~failed, 0] if single else values[~failed]),
+        gradients[:, 0] if single else gradients,
         np.array(table.numbers)[~failed],
         np.array(table.numbers)[failed],
         table.row_word,
         labels[~failed],
-        [[None if at is None else titles[at] for at in one.positions] for one in found],
-        [title for at, title in enumerate(titles) if title and at not in {*positions, *present}],
+        [[None if at < 0 else titles[at] for at in row] for row in slots.tolist()],
+        table.header.others(taken),
         notes,
+        outputs,
+        points[failed],
+        causes[failed].tolist(),
     )
-
-
-def read_points(
-    path: str | os.PathLike[str],
-    input_names: Sequence[str],
-    *,
-    sheet: str | None = None,
-    decimal: str | None = None,
-) -> Points:
-    """Read the inputs' columns of a table, every cell of which must hold a number."""
-    table = read_table(path, input_names, sheet)
-    with naming(path):
-        points = read_numbers(table, table.header.require(input_names), decimal)
-        names = Names(input_names, [], table.numbers, table.row_word)
-        for name, missing in zip(input_names, ~np.isfinite(points.T), strict=True):
-            if missing.any():
-                raise InputError(f"the input '{name}' has no number in {names.rows(missing)}")
-    return Points(points, table)
 
 
 def _check_request(inputs: list[str], outputs: list[str], pattern: str | None) -> None:
@@ -150,56 +145,28 @@ def _labels(table: Table, taken: set[int]) -> np.ndarray:
         if re.fullmatch(r"\d+\.\d+(e[-+]\d+)?", name):
             name = f"{float(name):.12g}"
         usable = 0 < len(name) <= 30 and name.isprintable()
+        # Under a guessed code page, any other name may be garbled.
+        usable &= name.isascii() or table.code_page is None
         return f"{number} ({title} {name})" if usable else str(number)
 
-    return np.array([label(n, row[0]) for n, row in zip(table.numbers, table.rows, strict=True)])
-
-
-def _failed_runs(table: Table, numbers: np.ndarray, names: Names) -> tuple[np.ndarray, list[str]]:
-    """Which rows lack an input or an output, or are marked as failed, and a note on each kind."""
-    reasons = {
-        f"no number for '{name}'": missing
-        for name, missing in zip(
-            [*names.inputs, *names.outputs], ~np.isfinite(numbers.T), strict=True
-        )
-    }
-    for at, title in enumerate(table.header.titles):
-        if _STATUS.fullmatch(title):
-            words = [text_of(row[at]).lower() for row in table.rows]
-            # Under "status", 0 may well be an exit code. Under "converged" it can only mean no.
-            is_flag = title.lower().endswith(("converged", "success")) and {*words} <= _YES | _NO
-            is_flag &= title not in (*names.inputs, *names.outputs)
-            reasons[f"a failure recorded under '{title}'"] = np.array(
-                [word in _NO if is_flag else bool(_FAILURE.match(word)) for word in words]
-            )
-    failed, notes = np.zeros(len(numbers), bool), []
-    for reason, rows in reasons.items():
-        if rows.all():
-            raise InputError(f"every run has {reason}")
-        if (new := rows & ~failed).any():
-            count = counted(int(new.sum()), "failed run")
-            notes.append(f"left out {count} with {reason}: {names.rows(new)}")
-        failed |= rows
-    if failed.all():
-        raise InputError(f"no run is complete: {'; '.join(notes)}")
-    return failed, notes
+    return np.array([label(*row) for row in zip(table.numbers, table.cells(0), strict=True)])
 
 
 def _unusable_derivatives(
     table: Table, positions: list[int], numbers: np.ndarray, failed: np.ndarray, names: Names
 ) -> list[str]:
     """An empty cell or NaN means "not computed". Infinity or a word means something went wrong."""
-    usual = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "\u2013", ".")
-    odd = np.zeros(numbers.shape, bool)
-    for n, k in np.argwhere(~np.isfinite(numbers) & ~failed[:, None]):
-        odd[n, k] = text_of(table.rows[n][positions[k]]).lower() not in usual
+    odd = ~np.isfinite(numbers) & ~failed[:, None]
+    for k in np.flatnonzero(odd.any(axis=0)):
+        odd[:, k] &= [text_of(cell).lower() not in ABSENT for cell in table.cells(positions[k])]
     empty = ~np.isfinite(numbers[~failed]).any(axis=0)
     titles = [table.header.titles[at] for at in np.array(positions, int)[empty]]
     notes = [f"there are no numbers under {quoted(titles)}"] if titles else []
     if not odd.any():
         return notes
     n, k = np.argwhere(odd)[0]
-    first = f"'{text_of(table.rows[n][positions[k]])}' under '{table.header.titles[positions[k]]}'"
+    at = positions[k]
+    first = f"'{text_of(table.cells(at)[n])}' under '{table.header.titles[at]}'"
     return notes + [
         "derivatives that are not finite numbers count as not computed, in "
         f"{names.rows(np.flatnonzero(odd.any(axis=1)))}: the first is {first}"

@@ -1,33 +1,60 @@
-"""A table's header and rows, whatever file they came from."""
+"""A table's header and cells, whatever file they came from."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from gradpce.errors import InputError
+from gradpce.surrogate.naming import listing
 from gradpce.tables.columns import Header
+from gradpce.tables.decoding import check_guess
+
+# The columns that a table must have, each with the words that it holds in place of numbers.
+Wanted = Mapping[str, Sequence[str]]
 
 # How far down a file the header may be.
 MOST_PREAMBLE = 200
-_SUMMARY = re.compile(
-    r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|mittelwert|average|avg|median|"
-    r"min(imum)?|max(imum)?|std\.?( ?dev)?|stdev|standard deviation|variance|count):?"
-)
+MOST_CELLS = 20_000_000
+# A spreadsheet runs such text as a formula, unless it gets an apostrophe in front.
+FORMULA = re.compile(r"'*[-=+@]")
 
 
 @dataclass
 class Table:
-    """Rows of cells, each as long as the header, and each row's number in the file.
+    """Columns of cells, as sequences or Arrow arrays, and each row's number in the file.
 
-    A cell is text, a number or None. `row_word` is what the file's users call a row.
+    `row_word` is what the file's users call a row. `notes` name each row that was skipped, but for
+    the `blank` ones between the others. `code_page` is the one that was guessed, if one had to be.
     """
 
     header: Header
-    rows: list[Sequence[Any]]
-    numbers: list[int]
+    columns: list[Any]
+    numbers: Sequence[int]
     row_word: str
     notes: list[str] = field(default_factory=list)
+    blank: list[int] = field(default_factory=list)
+    code_page: str | None = None
+
+    def cells(self, at: int) -> Sequence[Any]:
+        """One column, in which a cell is text, a number or None."""
+        column = self.columns[at]
+        cells = column if isinstance(column, Sequence) else column.to_pylist()
+        if self.row_word != "line":
+            return cells
+        return [unescaped(cell) if isinstance(cell, str) else cell for cell in cells]
+
+    def kept(self, at: int) -> list[Any]:
+        """A column to be copied to another file. Text that may be garbled is noted or refused."""
+        cells = list(self.cells(at))
+        texts = [cell for cell in cells if isinstance(cell, str)] if self.code_page else []
+        if note := check_guess(texts, self.code_page or "", self.header.titles[at]):
+            self.notes.append(note)
+        return cells
+
+    def named(self, numbers: Sequence[int]) -> str:
+        """Such as "line 4" or "lines 4 and 7"."""
+        return f"{self.row_word}{'s' if len(numbers) > 1 else ''} {listing(numbers)}"
 
 
 def text_of(cell: Any) -> str:
@@ -35,7 +62,12 @@ def text_of(cell: Any) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def header_score(cells: Sequence[Any], wanted: Sequence[str]) -> tuple[int, int]:
+def unescaped(text: str) -> str:
+    """Text without the apostrophe that kept it from being a formula."""
+    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+
+
+def header_score(cells: Sequence[Any], wanted: Wanted) -> tuple[int, int]:
     """How much a row looks like the header: the wanted names in it, then its number of words."""
     titles = [text_of(cell) for cell in cells]
     n_words = sum(bool(re.match(r"[^\d+\-.]", title)) for title in titles)
@@ -45,54 +77,7 @@ def header_score(cells: Sequence[Any], wanted: Sequence[str]) -> tuple[int, int]
     return sum(bool(header.matches(name)) for name in wanted), n_words
 
 
-def tidy(
-    titles: Sequence[Any],
-    body: Iterable[tuple[int, Sequence[Any]]],
-    wanted: Sequence[str],
-    row_word: str,
-) -> Table:
-    """Keep the rows that are runs: not blanks, remarks, units, totals or the header again."""
-    table = Table(Header([text_of(title) for title in titles]), [], [], row_word)
-    positions = table.header.require(wanted)
-    width = len(titles)
-    labels = [at for at in range(width) if at == 0 or at in positions]
-    for number, cells in body:
-        if not any(map(text_of, cells)):
-            continue
-        cells = [*cells[:width], *[None] * (width - len(cells))]
-        texts = [text_of(cells[at]) for at in positions]
-        numeric = sum(map(_has_number, texts))
-        if 2 * numeric < len(texts) and header_score(cells, wanted)[0] == len(wanted):
-            if [text_of(cell).lstrip("#% ") for cell in cells] != table.header.titles:
-                raise InputError(f"{row_word} {number} is a second header, unlike the first")
-        elif not numeric and _is_remark(cells, texts, first=not table.rows):
-            table.notes.append(f"{row_word} {number} holds no numbers and was skipped")
-        else:
-            table.rows.append(cells)
-            table.numbers.append(number)
-    _drop_summaries(table, labels)
-    if not table.rows:
-        raise InputError("there is a header, but no rows under it")
-    return table
-
-
-def _has_number(text: str) -> bool:
-    return bool(re.match(r"""[-+\u2212\u2013('"=\s]*[.,]?\d""", text))
-
-
-def _is_remark(cells: Sequence[Any], texts: list[str], first: bool) -> bool:
-    """Units or rules under the header, or a line of text anywhere."""
-    return first or sum(bool(text_of(cell)) for cell in cells) == 1 or not any(texts)
-
-
-def _drop_summaries(table: Table, labels: list[int]) -> None:
-    """Drop totals and averages at the foot. Higher up, "max" may well be a run's name."""
-    while table.rows:
-        texts = [text_of(table.rows[-1][at]) for at in labels]
-        label = next((text for text in texts if _SUMMARY.fullmatch(text)), None)
-        if label is None:
-            return
-        table.rows.pop()
-        table.notes.append(
-            f"{table.row_word} {table.numbers.pop()} is labelled '{label}' and was skipped"
-        )
+def refuse_large(n_cells: int) -> None:
+    """Stop at the limit on a table's size."""
+    if n_cells > MOST_CELLS:
+        raise InputError(f"it has more than {MOST_CELLS:,} cells, which is the limit")

@@ -1,17 +1,26 @@
 """Write a table of points or predictions, with every digit of each number."""
 
-import csv
+import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from gradpce._files import atomic_write
 from gradpce.errors import InputError
+from gradpce.tables.delimited import MARKED
+from gradpce.tables.table import FORMULA
 
-Columns = Mapping[str, Sequence[Any]]
+# An array of numbers, with NaN for an empty cell, or any cells.
+Columns = Mapping[str, np.ndarray | Sequence[Any]]
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t", "": ","}
-_MOST_SHEET_ROWS = 2**20 - 1
+_MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
+# Arrow spells numbers several times as fast as Python, though 1.0 becomes 1.
+_BULK_ROWS = 50_000
+_NEEDS_QUOTES = re.compile(rf'^{MARKED}|^\s|[,\t"\r\n]')
 
 
 def check_format(path: Path, n_rows: int) -> None:
@@ -30,7 +39,8 @@ def write_table(path: Path, columns: Columns) -> None:
         if suffix == ".parquet":
             import pyarrow.parquet
 
-            pyarrow.parquet.write_table(pyarrow.table(dict(columns)), temporary)
+            arrays = {title: _arrow(column) for title, column in columns.items()}
+            pyarrow.parquet.write_table(pyarrow.table(arrays), temporary)
         elif suffix == ".xlsx":
             _write_workbook(temporary, columns)
         else:
@@ -40,35 +50,69 @@ def write_table(path: Path, columns: Columns) -> None:
 
 def write_text(file: IO[str], columns: Columns, separator: str = ",") -> None:
     """Write CSV, or text with another separator."""
-    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-    writer.writerow(map(_inert, columns))
-    writer.writerows(map(_inert, row) for row in zip(*columns.values(), strict=True))
+    file.write(separator.join(map(_spelt, columns)) + "\n")
+    n_rows = len(next(iter(columns.values())))
+    for start in range(0, n_rows, _BULK_ROWS):
+        parts = [column[start : start + _BULK_ROWS] for column in columns.values()]
+        texts = [_spelt_column(part, bulk=n_rows >= _BULK_ROWS) for part in parts]
+        file.write("\n".join(map(separator.join, zip(*texts, strict=True))) + "\n")
 
 
-def _inert(cell: Any) -> Any:
-    """Keep a spreadsheet from running the user's text as a formula."""
-    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")):
+def _spelt_column(column: Any, bulk: bool) -> list[str]:
+    if bulk and isinstance(column, np.ndarray) and column.dtype.kind in "fi":
+        return _arrow(column).cast("string").fill_null("").to_pylist()
+    return [_spelt(cell) for cell in _cells(column)]
+
+
+def _spelt(cell: Any) -> str:
+    """A cell as CSV. The user's text is kept from being run as a formula, or read as a comment."""
+    text = "" if cell is None else str(cell)
+    if not isinstance(cell, str):
+        return text
+    if FORMULA.match(text.lstrip()):
         try:
-            float(cell.replace(",", "."))
+            float(text.replace(",", "."))
         except ValueError:
-            return f"'{cell}"
-    return cell
+            text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(column: Any) -> list[Any]:
+    cells = column.tolist() if isinstance(column, np.ndarray) else column
+    return [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in cells]
+
+
+def _arrow(column: Any) -> Any:
+    import pyarrow
+
+    try:
+        return pyarrow.array(column, from_pandas=True)
+    except pyarrow.ArrowException:  # a sheet's column may mix numbers and text
+        return pyarrow.array([None if cell is None else str(cell) for cell in column])
 
 
 def _write_workbook(path: Path, columns: Columns) -> None:
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
+    if len(columns) > _MOST_SHEET_COLUMNS:
+        raise InputError(f"a sheet holds {_MOST_SHEET_COLUMNS:,} columns: use .csv or .parquet")
+    rows = [list(columns), *zip(*map(_cells, columns.values()), strict=True)]
+    for text in (cell for row in rows for cell in row if isinstance(cell, str)):
+        if ILLEGAL_CHARACTERS_RE.search(text) or len(text) >= 2**15:
+            raise InputError(f"a sheet cannot hold the text {text[:40]!r}: use .csv or .parquet")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet()
 
     def cell_of(value: Any) -> Any:
-        if not isinstance(value, str):
+        if not isinstance(value, str | float):
             return value
-        cell = WriteOnlyCell(sheet, value)
-        cell.data_type = "s"  # text, even if it starts with =
+        # Left to itself, openpyxl drops the 17th digit, and takes text with = for a formula.
+        cell = WriteOnlyCell(sheet, str(value))
+        cell.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
         return cell
 
-    for row in [list(columns), *zip(*columns.values(), strict=True)]:
+    for row in rows:
         sheet.append([cell_of(value) for value in row])
     book.save(path)
