@@ -2,8 +2,13 @@
 
 Each input has a length scale, and the values and each derivative have a noise. L-BFGS maximizes the
 exact marginal likelihood in double precision, which also chooses between the squared-exponential
-and the Matérn 5/2 kernel.
+and the Matérn 5/2 kernel. The search starts from the likeliest of a grid of tied settings, since
+from a single start it sometimes ends in pure noise.
 """
+
+import copy
+import itertools
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -11,8 +16,9 @@ from gpytorch import kernels
 from scipy import optimize
 
 # Rows are values and derivatives. Each stage goes on from the last: (most rows, most evaluations).
-# Both kernels take the first stage, and the likelier the second. Predictions use every row.
-STAGES = (500, 50), (1300, 12)
+# Both kernels take the first stage, and the likelier the second. A stage that saw only some of the
+# rows may have overfitted them, so its result must also be the likeliest on JUDGED_ROWS.
+STAGES, JUDGED_ROWS = ((500, 50), (1300, 15)), 2100
 KERNELS = {
     False: (kernels.RBFKernel, kernels.MaternKernel),
     True: (kernels.RBFKernelGrad, kernels.Matern52KernelGrad),
@@ -26,23 +32,48 @@ class Kriging:
         self.points, self.targets = torch.tensor(points), torch.tensor(targets)
         self.d, self.width = points.shape[1], targets.shape[1]
         self.kernel = kernel(ard_num_dims=self.d).double()
-        self.theta = np.log([2 * self.d**0.5] * self.d + [2.0] + [1e-3] * self.width)
         self.bounds = np.log([(0.03, 1e4)] * self.d + [(1e-3, 1e5)] + [(1e-10, 10)] * self.width)
+        self.theta = None
 
-    def learn(self, rows, evaluations):
-        count = max(rows // self.width, 6)
-        self.theta = optimize.minimize(
-            self._loss_and_gradient,
-            self.theta,
-            args=(count,),
-            jac=True,
-            bounds=self.bounds,
-            options={"maxfun": evaluations, "maxiter": evaluations, "ftol": 1e-6, "maxcor": 30},
-        ).x
+    def tied(self, rows):
+        """Learn five numbers: a length, how it shrinks with an input's derivatives, the variance,
+        the values' noise, and the derivatives' noise relative to their size."""
+        sizes = np.log(self.targets.square().mean(0).numpy()[1:] + 1e-12)
+        ties = np.zeros((len(self.bounds), 5))
+        ties[: self.d, 0] = ties[self.d, 2] = ties[self.d + 1, 3] = ties[self.d + 2 :, 4] = 1
+        offset = np.zeros(len(ties))
+        if len(sizes):
+            ties[: self.d, 1], offset[self.d + 2 :] = (np.log(np.exp(sizes).mean()) - sizes), sizes
+        grid = itertools.product(self.d**0.5 * np.array([0.2, 0.6, 2]), [1e-4, 3e-2])
+        starts = [np.array([np.log(s), 0.25, 0.5, np.log(n / 10), np.log(n)]) for s, n in grid]
+
+        def at(phi):
+            return self._with(np.clip(offset + ties @ phi, *self.bounds.T))
+
+        def loss_and_gradient(phi):
+            theta = at(phi).theta
+            loss, gradient = self._loss_and_gradient(theta, self._count(rows))
+            return loss, (gradient * (theta == offset + ties @ phi)) @ ties
+
+        start = min(starts, key=lambda phi: at(phi).loss(rows))
+        return at(_minimized(loss_and_gradient, start, 20))
+
+    def freed(self, rows, evaluations):
+        """Go on from here, with every length scale and noise free."""
+        loss = partial(self._loss_and_gradient, count=self._count(rows))
+        return self._with(_minimized(loss, self.theta, evaluations, self.bounds))
+
+    def _with(self, theta):
+        other = copy.copy(self)
+        other.theta = theta
+        return other
+
+    def _count(self, rows):
+        return max(rows // self.width, 6)
 
     @torch.no_grad()
     def loss(self, rows):
-        return self._condition(torch.tensor(self.theta), max(rows // self.width, 6))[0]
+        return self._condition(torch.tensor(self.theta), self._count(rows))[0]
 
     @torch.no_grad()
     def predictor(self):
@@ -98,16 +129,24 @@ class Kriging:
         return loss, gradient.numpy()
 
 
+def _minimized(loss_and_gradient, start, evaluations, bounds=None):
+    options = {"maxfun": evaluations, "maxiter": evaluations, "ftol": 1e-6, "maxcor": 30}
+    return optimize.minimize(
+        loss_and_gradient, start, method="L-BFGS-B", jac=True, bounds=bounds, options=options
+    ).x
+
+
 def kriging(points, values, gradients=None):
     torch.set_num_threads(1)
     center, spread = values.mean(), values.std()
     columns = [values - center] if gradients is None else [values - center, gradients]
     targets = np.column_stack(columns) / spread
-    models = [Kriging(kernel, points, targets) for kernel in KERNELS[gradients is not None]]
-    for model in models:
-        model.learn(*STAGES[0])
-    best = min(models, key=lambda model: model.loss(STAGES[1][0]))
+    kinds = KERNELS[gradients is not None]
+    models = [Kriging(kernel, points, targets).tied(STAGES[0][0]) for kernel in kinds]
+    models += [model.freed(*STAGES[0]) for model in models]
+    judged = cache(lambda model: model.loss(JUDGED_ROWS))
+    best = min(models, key=judged)
     if targets.size > STAGES[0][0]:
-        best.learn(*STAGES[1])
+        best = min(best, best.freed(*STAGES[1]), key=judged)
     predict = best.predictor()
     return lambda x: center + spread * predict(x)

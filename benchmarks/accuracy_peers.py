@@ -12,7 +12,7 @@ from scipy import stats
 MAX_TERMS = 1000
 # The degree stops rising once a search has taken this long.
 OPENTURNS_SECONDS = 1.0
-SMT_ROWS, SMT_STARTS = 450, 3
+SMT_ROWS, SMT_STARTS = 850, 3
 
 
 def standardized(inputs, points):
@@ -80,7 +80,7 @@ def smt(bounded, points, values, gradients):
     from smt.surrogate_models import GEKPLS, KRG, DesignSpace
 
     d = len(bounded)
-    if len(points) * (1 if gradients is None else d + 1) > SMT_ROWS or d > 20:
+    if len(points) * (1 if gradients is None else d + 1) > SMT_ROWS or d > 30:
         return None
     common = {"n_start": SMT_STARTS, "print_global": False}
     if gradients is None:
