@@ -89,7 +89,7 @@ def decode_as(
 
 
 def check_guess(texts: Sequence[str], code_page: str, column: str) -> str | None:
-    """Refuse text that a guessed code page has plainly garbled, and remark on any that it may have."""
+    """Refuse text that a guessed code page plainly garbled, and remark on any that it may have."""
     foreign = [text for text in texts if not text.isascii()]
     if not foreign:
         return None

@@ -21,8 +21,8 @@ _FAILURE = re.compile(
 )
 _SUCCESS = re.compile(r"converged|ok|success(ful)?|succeeded|pass(ed)?|done|valid")
 # As spreadsheets spell them in the commonest languages, and Fortran.
-_YES = {*"true t yes y wahr ja j vrai oui verdadero vero si sí waar ✓ ✔".split(), ".true."}
-_NO = {*"false f no n falsch nein faux non falso onwaar nee ✗ ✘".split(), ".false."}
+_YES = re.compile(r"\.?true\.?|t|y(es)?|wahr|ja?|vrai|oui|verdadero|vero|s[ií]|waar|[✓✔]")
+_NO = re.compile(r"\.?false\.?|f|no?|falsch|nein|faux|non|falso|onwaar|nee|[✗✘]")
 
 
 def failed_runs(
@@ -72,8 +72,10 @@ def _marks(
             continue
         cells = np.array([text_of(cell) for cell in table.cells(at)], object)
         words = [re.sub(r"^([01])[.,]0*$", r"\1", cell.lower().strip("'")) for cell in cells]
-        failed = np.array([bool(_FAILURE.fullmatch(word)) for word in words])
-        yes, no = (np.array([word in group for word in words]) for group in (_YES, _NO))
+        failed, yes, no, success = (
+            np.array([bool(spelling.fullmatch(word)) for word in words])
+            for spelling in (_FAILURE, _YES, _NO, _SUCCESS)
+        )
         one, zero = (np.array([word == digit for word in words]) for digit in "10")
         numeric = np.array([bool(re.match(r"-?\d", word)) for word in words])
         if not flag:
@@ -91,5 +93,4 @@ def _marks(
             if bool(flag["good"]) == bool(re.fullmatch(r"(?i)no[tn].", flag["prefix"] or "")):
                 # Under "failed" or "not converged", yes is the bad news, and empty is good.
                 yes, no = no | (cells == ""), yes
-            yes |= [bool(_SUCCESS.fullmatch(word)) for word in words]
-            yield title, failed | no, ~yes & any(words), cells
+            yield title, failed | no, ~(yes | success) & any(words), cells
