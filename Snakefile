@@ -9,6 +9,7 @@ include: "workflow/rules/plan.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/recover.smk"
+include: "workflow/rules/rounds.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/plot.smk"
 
@@ -19,10 +20,11 @@ report: "workflow/report/workflow.rst"
 rule all:
     default_target: True
     input:
-        rules.tables.input,
-        rules.figures.input,
-        rules.claims.input if plan.config.claims else [],
+        rules.surrogates.input,
+        rules.tables.input if plan.wants_tables else [],
+        rules.figures.input if plan.wants_tables else [],
+        rules.claims.input if plan.wants_tables and plan.config.claims else [],
 
 
 onsuccess:
-    logger.info(plan.closing_words())
+    say(plan.closing_words())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from gradpce.campaign.results.aggregate import write_tables
 from gradpce.campaign.planning.plan import TABLES, Plan
 from gradpce.campaign.steps.points import write_points
-from gradpce.campaign.preflight.checks import check_campaign
+from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.campaign.store.receipts import write_receipt
 from gradpce.campaign.steps.recovering import fit_reference, recover_coefficients
 from gradpce.campaign.steps.solving import solve_samples
@@ -74,8 +74,7 @@ def campaign(experiment, /, **changes):
 
 def run(config, *, reverse=False):
     """Run the pending jobs and write the tables, in the working directory."""
-    plan = Plan(config)
-    check_campaign(plan, [])
+    plan = checked_plan(Plan(config), print)
     jobs = solves = recoveries = 0
     for stage, found in plan.jobs.items():
         for name, job in reversed(found.items()) if reverse else found.items():
@@ -89,7 +88,7 @@ def run(config, *, reverse=False):
                 recoveries += recover_coefficients(job)
             else:
                 fit_reference(job)
-            write_receipt(plan.receipt(stage, name), job)
+            write_receipt(plan.receipt(stage, name), job.work)
             jobs += 1
     paths = {name: plan.table(name) for name in TABLES}
     write_tables(Plan(config), paths, plan.directory / "answers.txt")

@@ -1,6 +1,6 @@
 # Coefficients to errors, summaries and verdicts; and the theory's tables.
 
-ALL_TABLES = {name: plan.table(name) for name in [*TABLES, *plan.extra_tables]}
+ALL_TABLES = {name: plan.table(name) for name in [*TABLES, *outputs.extra_tables]}
 
 
 # Each target names the stamp, since Snakemake makes a missing input only if it is asked for.
@@ -8,6 +8,7 @@ rule tables:
     input:
         lambda _: plan.stamp,
         *ALL_TABLES.values(),
+        *plan.runs_tables,
         RESULTS / "answers.txt",
 
 
@@ -35,6 +36,7 @@ rule build_tables:
         stamp=lambda _: plan.stamp,
     output:
         **{name: plan.table(name) for name in TABLES},
+        runs=list(plan.runs_tables),
         words=report(RESULTS / "answers.txt", category="Overview"),
     log:
         RESULTS / "logs/tables.log",
@@ -44,7 +46,7 @@ rule build_tables:
     conda:
         "../envs/gradpce.yaml"
     params:
-        code=lambda _: text_digest("campaign/*.py"),
+        code=lambda _: text_digest("campaign/results/*.py", "campaign/store/*.py"),
     script:
         "../scripts/build_tables.py"
 
@@ -63,7 +65,7 @@ rule compute_theory:
         runtime=lambda _, attempt: 20 * attempt,
     params:
         settings=lambda _: {"seed": plan.config.seed, "draws": plan.config.theory.draws},
-        code=lambda _: text_digest("theory/*.py", "campaign/theory_tables.py"),
+        code=lambda _: text_digest("theory/*.py", "paper/theory_tables.py"),
     script:
         "../scripts/compute_theory.py"
 
@@ -81,6 +83,6 @@ rule judge_claims:
         "../envs/gradpce.yaml"
     params:
         tables=list(ALL_TABLES),
-        code=lambda _: text_digest("campaign/claims/*.py"),
+        code=lambda _: text_digest("paper/claims/*.py"),
     script:
         "../scripts/judge_claims.py"

@@ -1,7 +1,7 @@
 # Tables to figures, and both to the published folder.
 
 
-FIGURE_FILES = [path for figure in plan.figures for path in plan.figure_files(figure)]
+FIGURE_FILES = [path for figure in outputs.figures for path in outputs.figure_files(figure)]
 
 
 rule figures:
@@ -11,7 +11,7 @@ rule figures:
 
 
 # A rule for each section of the report: the plotting libraries take longer to load than to draw.
-for section, shown in plan.sections.items():
+for section, shown in outputs.sections.items():
     read = sorted(
         {name for figure in shown for name in FIGURES[kind_of(figure)].tables}
     )
@@ -24,23 +24,23 @@ for section, shown in plan.sections.items():
         output:
             png=[
                 report(
-                    plan.figure_files(figure)[0],
+                    outputs.figure_files(figure)[0],
                     caption=f"../report/{kind_of(figure)}.rst",
                     category=FIGURES[kind_of(figure)].category,
                     labels={"figure": figure},
                 )
                 for figure in shown
             ],
-            pdf=[plan.figure_files(figure)[1] for figure in shown],
+            pdf=[outputs.figure_files(figure)[1] for figure in shown],
         log:
             RESULTS / f"logs/figures/{section}.log",
         localrule: True
         conda:
             "../envs/gradpce.yaml"
         params:
-            figures=[[kind_of(figure), plan.figures[figure]] for figure in shown],
+            figures=[[kind_of(figure), outputs.figures[figure]] for figure in shown],
             tables=read,
-            code=lambda _: text_digest("campaign/figures/*.py"),
+            code=lambda _: text_digest("*/figures/*.py"),
         script:
             "../scripts/plot_figures.py"
 

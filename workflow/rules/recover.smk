@@ -18,8 +18,8 @@ rule recover_coefficients:
     conda:
         "../envs/gradpce.yaml"
     resources:
-        mem_mb=lambda w, attempt: limits.megabytes(plan.job("recover", w.job), attempt),
-        runtime=lambda w, attempt: limits.minutes(plan.job("recover", w.job), attempt),
+        mem_mb=lambda _, attempt: 1400 * 2 ** (attempt - 1),
+        runtime=lambda w, attempt: limits.recovery_minutes(plan.job("recover", w.job), attempt),
     params:
         job=lambda w: plan.job("recover", w.job),
     script:

@@ -17,9 +17,10 @@ rule solve_samples:
         RESULTS / "benchmarks/solve/{job}.tsv"
     conda:
         "../envs/gradpce.yaml"
+    threads: lambda w: limits.solve_threads(plan.job("solve", w.job))
     resources:
-        mem_mb=lambda w, attempt: limits.megabytes(plan.job("solve", w.job), attempt),
-        runtime=lambda w, attempt: limits.minutes(plan.job("solve", w.job), attempt),
+        mem_mb=lambda w, attempt: limits.solve_megabytes(plan.job("solve", w.job), attempt),
+        runtime=lambda w, attempt: limits.solve_minutes(plan.job("solve", w.job), attempt),
     params:
         job=lambda w: plan.job("solve", w.job),
     script:
@@ -39,6 +40,6 @@ rule solve_flow:
         mem_mb=lambda _, attempt: 1200 * attempt,
         runtime=lambda _, attempt: 10 * attempt,
     params:
-        key=lambda _: plan.flow_source.key,
+        key=lambda _: outputs.flow_source.key,
     script:
         "../scripts/solve_flow.py"

@@ -4,4 +4,4 @@ from gradpce.campaign.steps.running import logged
 
 with logged(snakemake.log[0]):
     print(fit_reference(snakemake.params.job))
-    write_receipt(snakemake.output.receipt, snakemake.params.job)
+    write_receipt(snakemake.output.receipt, snakemake.params.job.work)

@@ -1,4 +1,5 @@
 from gradpce.campaign.figures.render import render
+from gradpce.paper.figures.catalogue import FIGURES
 from gradpce.campaign.steps.running import logged
 from gradpce.campaign.results.tables import read_tables
 
@@ -6,4 +7,4 @@ with logged(snakemake.log[0]):
     tables = dict(zip(snakemake.params.tables, snakemake.input, strict=True))
     files = zip(snakemake.output.png, snakemake.output.pdf, strict=True)
     for (kind, experiments), paths in zip(snakemake.params.figures, files, strict=True):
-        render(kind, read_tables(tables, experiments), paths)
+        render(FIGURES[kind], read_tables(tables, experiments), paths)

@@ -4,4 +4,4 @@ from gradpce.campaign.steps.running import logged
 
 with logged(snakemake.log[0]):
     print(f"{recover_coefficients(snakemake.params.job)} recoveries")
-    write_receipt(snakemake.output.receipt, snakemake.params.job)
+    write_receipt(snakemake.output.receipt, snakemake.params.job.work)

@@ -2,6 +2,6 @@ from gradpce.campaign.store.receipts import write_receipt
 from gradpce.campaign.steps.running import logged
 from gradpce.campaign.steps.solving import solve_samples
 
-with logged(snakemake.log[0]):
-    print(f"{solve_samples(snakemake.params.job, snakemake.input.points)} solves")
-    write_receipt(snakemake.output.receipt, snakemake.params.job)
+with logged(snakemake.log[0]) as tell:
+    print(f"{solve_samples(snakemake.params.job, snakemake.input.points, tell)} solves")
+    write_receipt(snakemake.output.receipt, snakemake.params.job.work)

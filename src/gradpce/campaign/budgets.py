@@ -11,6 +11,9 @@ class Size(NamedTuple):
     n_samples: int
     n_gradients: int
 
+    def times(self, factor: int) -> "Size":
+        return Size(factor * self.n_samples, factor * self.n_gradients)
+
 
 @cache
 def buy_samples(budget: int, enhancement: int, nu: float, price: float = 1) -> Size:

@@ -62,6 +62,12 @@ def cells_name(value: Any) -> str:
     return f"{match[1]}x{match[2] or match[1]}"
 
 
+def cell_count(mesh: object) -> int:
+    """The number of cells of a mesh named like 80x4, and 0 for any other."""
+    is_rectangle = re.fullmatch(r"\d+(x\d+)*", str(mesh))
+    return math.prod(map(int, str(mesh).split("x"))) if is_rectangle else 0
+
+
 def _delta(value: Any) -> float | str:
     if value == "cv":
         return "cv"

@@ -1,8 +1,6 @@
 """Random numbers that depend on what they are for, and never on the order of the jobs."""
 
 import hashlib
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,11 +19,6 @@ def draw_uniform(seed: int, count: int, dimension: int) -> np.ndarray:
     return ((bits >> np.uint64(12)) + 0.5).reshape(count, dimension) / 2.0**52
 
 
-def draw_points(
-    seed: int, count: int, dimension: int, distributions: Sequence[Any] | None = None
-) -> np.ndarray:
-    """Independent points of the given `distributions`, or else standard normal ones."""
-    uniform = draw_uniform(seed, count, dimension)
-    if distributions is None:
-        return ndtri(uniform)
-    return np.column_stack([d.ppf(u) for d, u in zip(distributions, uniform.T, strict=True)])
+def draw_points(seed: int, count: int, dimension: int) -> np.ndarray:
+    """Independent standard normal points."""
+    return ndtri(draw_uniform(seed, count, dimension))

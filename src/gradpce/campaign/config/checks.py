@@ -58,6 +58,8 @@ def _key_problems(section: Experiment | Surrogate, *keys: str) -> Problems:
 def _model_problems(experiment: Experiment) -> Problems:
     model, reference = experiment.model, experiment.reference
     yield from _key_problems(experiment, "meshes", "reference", "validation")
+    if len(model.selected_outputs()) > 1:
+        yield "model.output", "an experiment studies one output"
     if experiment.coarse and not experiment.meshes:
         yield "coarse", "it names a coarser mesh, but the experiment has no meshes"
     if experiment.degree is None:

@@ -113,6 +113,12 @@ class Experiment(Section):
         return sorted(self.budgets.get(enhancement) or self.budgets.get("all", []))
 
     @property
+    def all_meshes(self) -> list[str | None]:
+        """Those of its curves, then those of its reference and its coarse runs."""
+        others = [section.mesh for section in (self.reference, self.coarse) if section]
+        return [*dict.fromkeys([*self.meshes, *others])] if self.meshes else [None]
+
+    @property
     def price(self) -> float:
         """The cost of a run together with its coarse runs."""
         return 1 + self.coarse.runs * self.coarse.cost if self.coarse else 1
@@ -135,6 +141,15 @@ class Surrogate(Section):
     coarse: CoarseLevel | None = None
     start: str | None = None
     batch: Count | None = None
+
+    def levels(self) -> list[tuple[str, str, Kind, str | None]]:
+        """The fine level and any coarse one, each with its key, its model and its mesh."""
+        fine, coarse, *_ = [*(self.meshes or []), None, None]
+        levels = [("fine", "model", self.model, fine)]
+        if self.coarse:
+            key = "coarse.model" if self.coarse.model else "model"
+            levels.append(("coarse", key, self.coarse.model or self.model, coarse))
+        return levels
 
 
 class Theory(Section):

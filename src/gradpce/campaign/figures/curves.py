@@ -7,7 +7,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from gradpce.paper.claims.selection import cell_count
+from gradpce.campaign.fields import cell_count
 from gradpce.campaign.figures import style
 
 # What tells two curves of one percentage apart, in the order in which a legend names it.
@@ -56,7 +56,7 @@ def _describe(column: str, value: Any) -> str:
         case "method":
             return _METHODS.get(value, value)
         case "mesh":
-            return value.replace("x", " × ")
+            return value.replace("x", " × ") if cell_count(value) else style.literal(value)
         case "noisy":
             return _NOISY[value]
         case "noise":

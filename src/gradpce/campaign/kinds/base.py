@@ -110,6 +110,9 @@ class Kind(Section):
         """The model, ready to run. It may keep runs and logs in `directory`."""
         raise NotImplementedError
 
+    def prepare(self, simulator: Simulator, directory: Path) -> None:
+        """Make the checks that need runs, before a job's first. Raises InputError."""
+
     def demands(self, mesh: str | None) -> Demands:
         return Demands()
 
@@ -124,6 +127,10 @@ class Kind(Section):
     def selected_outputs(self) -> list[str]:
         """The outputs that the config picks by name."""
         return []
+
+    def for_output(self, name: str) -> Self:
+        """The model as the surrogate called `name` needs it."""
+        return self
 
     def joined(self, other: Self) -> Self:
         """One model that serves as this and as `other`, which is alike but for `output`."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from gradpce.campaign.fields import Words
 from gradpce.campaign.kinds.own import OwnSimulator
@@ -32,6 +32,10 @@ class Command(OwnSimulator):
             )
         ]
         return {key: settings[key] for key in settings if key != "copy_files"} | {"command": words}
+
+    def for_output(self, name: str) -> Self:
+        is_named = not self.output and name in self.responses
+        return self.model_copy(update={"output": [name]}) if is_named else self
 
     def first_release_code(self) -> str:
         return code_digest([*self.sources().values(), *self.files])

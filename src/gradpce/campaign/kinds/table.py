@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from gradpce.campaign.kinds.own import Own, existing
-from gradpce.campaign.store.digests import Code, own_code, package_code
+from gradpce.campaign.store.digests import Code, own_code
 from gradpce.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,13 +24,15 @@ class Table(Own):
     gradient_pattern: str | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
 
     KEYED = (*Own.KEYED, "output", "gradient_pattern", "sheet", "decimal")
+    KEYED_IF_SET = ("encoding",)
     NOT_KEYED = (*Own.NOT_KEYED, "path")
     IS_SIMULATED = False
 
     def code(self) -> Code:
-        return own_code({"<table>": existing(self.path, "path")}, []) | package_code(__name__)
+        return own_code({"<table>": existing(self.path, "path")}, [])
 
     def check(self, mesh: str | None, sizes: dict[tuple[int, int], Size]) -> None:
         import numpy as np
@@ -67,7 +69,8 @@ class Table(Own):
         from gradpce.campaign.store.samples import Samples
         from gradpce.tables.runs import read_runs
 
-        path, options = Path(self.path).expanduser(), self.model_dump(include={"sheet", "decimal"})
+        path = Path(self.path).expanduser()
+        options = self.model_dump(include={"sheet", "decimal", "encoding"})
         runs = read_runs(path, self.joint(), self.output, self.gradient_pattern, **options)
         firsts = np.sort(np.unique(runs.points, axis=0, return_index=True)[1])
         return Samples(runs.points[firsts], runs.values[firsts], runs.gradients[firsts])

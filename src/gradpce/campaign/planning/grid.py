@@ -1,17 +1,18 @@
 """Expand a config into curves: a method, a mesh, a noise level and an enhancement, by budget."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from gradpce.campaign.planning.budgets import Size, buy_samples
-from gradpce.campaign.store.digests import digest, numerics_digest
-from gradpce.campaign.config.schema import Config, Experiment, ManufacturedSpec, SimulatorSpec
-from gradpce.campaign.planning.sources import Source, changed_meanwhile, make_source
-from gradpce.errors import InputError
+from gradpce.campaign.budgets import Size, buy_samples
+from gradpce.campaign.config.schema import Config, Experiment
+from gradpce.campaign.planning.sources import Source, changed_meanwhile, make_source, shared
+from gradpce.campaign.store.blocks import Block
+from gradpce.campaign.store.digests import code_digest, digest, package_code
+from gradpce.surrogate.methods import METHODS
 
 # Raise this when the same key would come to mean another recovery or another score.
 _RECOVERIES_VERSION = 1
@@ -32,10 +33,14 @@ class Recipe:
     gradient_noise: float = 0.0
     # A user's simulator is scored on this many fresh points as it is recovered.
     validation: int | None = None
+    # Each sample comes with `coarse_runs` on a cheaper mesh.
+    coarse: Source | None = None
+    coarse_runs: int = 0
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        return {
+        coarse = {"coarse": [self.coarse.key, self.coarse_runs]} if self.coarse else {}
+        return coarse | {
             "samples": self.source.key,
             "attempts": self.source.attempts,
             "method": self.method,
@@ -55,11 +60,18 @@ class Recipe:
     def path_of(self, replication: int) -> Path:
         return self.source.store / "recoveries" / self.key / f"{replication:04d}.parquet"
 
+    def blocks(self, replication: int, size: Size) -> list[tuple[Source, Block]]:
+        """The samples that one recovery is fitted to: the fine ones, then any coarse ones."""
+        fine = self.source, Block("replication", replication, size)
+        if not self.coarse:
+            return [fine]
+        return [fine, (self.coarse, Block("coarse", replication, size.times(self.coarse_runs)))]
+
     def verify(self) -> None:
         """Refuse to file results under this key if the code was edited while the job waited."""
-        if not self.is_pinned and numerics_digest(self.method) != self.code:
+        if not self.is_pinned and method_code(self.method) != self.code:
             raise changed_meanwhile(f"The code of the method {self.method}")
-        if not self.source.is_simulated:
+        if not self.source.spec.IS_SIMULATED:
             self.source.verify()
 
 
@@ -103,40 +115,43 @@ class Curve:
             "method": recipe.method,
             "enhancement": self.enhancement,
             "nu": self.nu,
-            "sparsity": spec.sparsity if isinstance(spec, ManufacturedSpec) else None,
             "noise": recipe.gradient_noise,
             "noisy": noisy,
-        }
+        } | spec.columns()
 
 
 class Grid:
     """The whole of a campaign, whatever slice of it is asked for."""
 
-    def __init__(self, config: Config, root: Path = Path()) -> None:
+    def __init__(self, config: Config) -> None:
         self.config = config
-        self.directory = root / "results" / config.name
+        self.directory = Path("results", config.name)
+        made = {
+            (name, mesh): make_source(config, f"experiments.{name}.model", experiment.model, mesh)
+            for name, experiment in config.experiments.items()
+            for mesh in experiment.all_meshes
+        }
+        by_key = shared(made.values())
+        self._sources = {place: by_key[source.key] for place, source in made.items()}
         self.curves: dict[str, list[Curve]] = {}
         self.references: dict[str, Reference] = {}
         for name, experiment in config.experiments.items():
             self.curves[name] = list(self._curves(name, experiment))
             if reference := experiment.reference:
-                source = self._source(name, reference.mesh)
+                source = self._sources[name, reference.mesh]
                 size = Size(reference.samples, reference.samples * reference.gradients)
                 recipe = self._recipe(source, "least_squares", experiment)
                 self.references[name] = Reference(recipe, size)
 
     def sources(self, name: str) -> list[Source]:
-        """Those of an experiment's curves and of its reference."""
-        recipes = [curve.recipe for curve in self.curves[name]]
-        if name in self.references:
-            recipes.append(self.references[name].recipe)
-        return list({recipe.source.key: recipe.source for recipe in recipes}.values())
+        """An experiment's, one for each of its meshes."""
+        return [self._sources[name, mesh] for mesh in self.config.experiments[name].all_meshes]
 
     def code_digests(self) -> dict[str, str]:
         """The digest of each model's and each method's code, as `pinned_code` takes them."""
         recipes = [curve.recipe for curves in self.curves.values() for curve in curves]
         recipes += [reference.recipe for reference in self.references.values()]
-        models = {recipe.source.spec.name: recipe.source.code for recipe in recipes}
+        models = {recipe.source.spec.name: recipe.source.label.code for recipe in recipes}
         return models | {recipe.method: recipe.code for recipe in recipes}
 
     def _curves(self, name: str, experiment: Experiment) -> Iterator[Curve]:
@@ -144,26 +159,21 @@ class Grid:
         on_values = noise is not None and noise.applies_to == "both"
         meshes: Sequence[str | None] = experiment.meshes or (None,)
         for mesh in meshes:
-            source = self._source(name, mesh)
+            source = self._sources[name, mesh]
             for method, enhancement in product(experiment.methods, experiment.enhancements):
                 sizes = {
-                    budget: buy_samples(budget, enhancement, experiment.nu)
+                    budget: buy_samples(budget, enhancement, experiment.nu, experiment.price)
                     for budget in experiment.budgets_at(enhancement)
                 }
                 # Without gradients, noise on the gradients alone changes nothing.
                 for std in noise.std if noise and (enhancement or on_values) else [0.0]:
                     recipe = self._recipe(source, method, experiment, std * on_values, std)
+                    if coarse := experiment.coarse:
+                        cheap = self._sources[name, coarse.mesh]
+                        recipe = replace(recipe, coarse=cheap, coarse_runs=coarse.runs)
                     yield Curve(
                         name, recipe, enhancement, experiment.nu, sizes, experiment.replications
                     )
-
-    def _source(self, name: str, mesh: str | None) -> Source:
-        config, spec = self.config, self.config.experiments[name].model
-        pinned = config.pinned_code.get(spec.name)
-        try:
-            return make_source(spec, mesh, config.seed, self.directory / "store", pinned)
-        except InputError as error:
-            raise InputError(f"Config key experiments.{name}.model: {error}") from None
 
     def _recipe(
         self,
@@ -174,16 +184,22 @@ class Grid:
         gradient_noise: float = 0.0,
     ) -> Recipe:
         pinned = self.config.pinned_code.get(method)
-        chooses_basis = method == "auto"
+        traits, is_scored_later = METHODS[method], "reference" in source.spec.NEEDS
         return Recipe(
             source,
             method,
-            degree=None if chooses_basis else experiment.degree,
-            max_terms=None if chooses_basis else experiment.max_terms,
-            delta=experiment.delta if method == "l1" else "cv",
-            code=pinned or numerics_digest(method),
+            degree=None if traits.own_basis else experiment.degree,
+            max_terms=None if traits.own_basis else experiment.max_terms,
+            delta=experiment.delta if traits.takes_delta else "cv",
+            code=pinned or method_code(method),
             is_pinned=pinned is not None,
             value_noise=value_noise,
             gradient_noise=gradient_noise,
-            validation=experiment.validation if isinstance(source.spec, SimulatorSpec) else None,
+            validation=None if is_scored_later else experiment.validation,
         )
+
+
+def method_code(method: str) -> str:
+    """The digest of all the code between stored samples and a method's stored recovery."""
+    modules = METHODS[method].module, "gradpce.campaign.steps.recovering"
+    return code_digest(package_code(*modules, "gradpce.campaign.kinds.table"))

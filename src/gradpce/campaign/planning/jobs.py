@@ -8,43 +8,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-from gradpce.campaign.planning.budgets import Size
-from gradpce.campaign.store.digests import digest
+from gradpce.campaign.budgets import Size
+from gradpce.campaign.config.schema import Config
 from gradpce.campaign.planning.grid import Curve, Grid, Recipe, Reference
-from gradpce.campaign.config.schema import Config, PdeSpec
 from gradpce.campaign.planning.sources import Source
+from gradpce.campaign.store.blocks import Block, blocks_of
+from gradpce.campaign.store.digests import digest
 
 T = TypeVar("T")
 # The sizes that are wanted of each stored file, by a name for that file.
 Work = dict[str, list[Size]]
 
-# The reference and the validation points come in blocks, which jobs share out like replications.
-_BLOCK = 100
 # Solved by turns with and without the gradient, to measure ν.
 _TIMING = Size(102, 51)
-
-
-class Block(NamedTuple):
-    """The first points of one seeded sequence, whose samples share a file."""
-
-    stream: str  # replication, reference, validation or timing
-    number: int
-    size: Size
-
-    @property
-    def name(self) -> str:
-        return f"{self.stream}-{self.number:04d}"
-
-
-def blocks_of(stream: str, size: Size) -> list[Block]:
-    """The blocks that hold `size` samples of the reference or of the validation points."""
-    counts = [min(_BLOCK, size.n_samples - start) for start in range(0, size.n_samples, _BLOCK)]
-    return [
-        Block(stream, number, Size(count, count if size.n_gradients else 0))
-        for number, count in enumerate(counts)
-    ]
 
 
 def _unit(source: Source, block: Block) -> str:
@@ -78,6 +56,10 @@ class SolveJob:
         model = self.source.key.rpartition("-")[0]
         return f"{model}.{self.blocks[0].name}.{digest(self.work)}"
 
+    @property
+    def n_solves(self) -> int:
+        return sum(block.size.n_samples for block in self.blocks)
+
     def is_covered_by(self, done: dict[str, set[Size]]) -> bool:
         return all(
             any(n >= size.n_samples and g >= size.n_gradients for n, g in done.get(unit, ()))
@@ -110,8 +92,9 @@ class RecoveryJob:
     def needs(self) -> Iterator[str]:
         """The names, in a solve job's work, of the samples that this job reads."""
         for recipe, sizes in self.recipes:
-            blocks = [Block("replication", number, sizes[-1]) for number in self.replications]
-            blocks += blocks_of("validation", Size(recipe.validation or 0, 0))
+            for number in self.replications:
+                yield from (_unit(*part) for part in recipe.blocks(number, sizes[-1]))
+            blocks = blocks_of("validation", Size(recipe.validation or 0, 0))
             yield from (_unit(recipe.source, block) for block in blocks)
 
 
@@ -168,22 +151,23 @@ def needed_blocks(grid: Grid, curves: Iterable[Curve]) -> Iterator[tuple[Source,
     largest: dict[str, dict[tuple[str, int], Size]] = defaultdict(dict)
 
     def want(source: Source, blocks: Iterable[Block]) -> None:
-        if source.attempts >= sources.get(source.key, source).attempts:
-            sources[source.key] = source
+        sources[source.key] = source
         sizes = largest[source.key]
         for stream, number, size in blocks:
             sizes[stream, number] = Size(*map(max, size, sizes.get((stream, number), size)))
 
     for curve in curves:
         source = curve.recipe.source
-        if not source.is_simulated:
+        if not source.spec.IS_SIMULATED:
             continue
         size = max(curve.sizes.values())
-        if isinstance(source.spec, PdeSpec):
+        if source.spec.IS_BUILT_IN:
             # The adjoint costs little, and with it a later percentage solves nothing again.
             size = Size(size.n_samples, size.n_samples)
             want(source, [Block("timing", 0, _TIMING)])
-        want(source, (Block("replication", number, size) for number in range(curve.replications)))
+        for number in range(curve.replications):
+            for one, block in curve.recipe.blocks(number, size):
+                want(one, [block])
         if reference := grid.references.get(curve.experiment):
             source = reference.recipe.source
             want(source, blocks_of("reference", reference.size))
@@ -214,7 +198,7 @@ def solve_jobs(grid: Grid, curves: list[Curve]) -> Iterator[SolveJob]:
         replications = _batches([b for b in blocks if b.stream == "replication"], batch)
         if replications:
             replications[0] += [b for b in blocks if b.stream == "timing"]
-        others = _batches([b for b in blocks if b.stream in ("reference", "validation")], batch)
+        others = _batches([b for b in blocks if b.stream not in ("replication", "timing")], batch)
         yield from (SolveJob(source, part) for part in others + replications)
 
 

@@ -1,6 +1,6 @@
 """What the Snakefile asks: which jobs are left, what each waits for, and which files are wanted.
 
-This module and its imports load neither NumPy nor pandas, so that a dry run takes a moment.
+Only the inputs of a user's model make it load NumPy, so that a dry run takes a moment.
 """
 
 from collections.abc import Iterable, Mapping
@@ -8,34 +8,43 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from gradpce.campaign.planning import jobs
-from gradpce.campaign.planning.budgets import Size
+from gradpce.campaign.budgets import Size
 from gradpce.campaign.config.reading import parse_config
-from gradpce.campaign.store.digests import digest
-from gradpce.paper.figures.catalogue import FIGURES, THEORY_TABLES
+from gradpce.campaign.planning import jobs
+from gradpce.campaign.planning.chains import Chain, chains_of
 from gradpce.campaign.planning.grid import Grid
 from gradpce.campaign.planning.jobs import Job, PointsJob, SolveJob
-from gradpce.campaign.store.receipts import read_receipts
 from gradpce.campaign.planning.sources import Source, changed_meanwhile
+from gradpce.campaign.store.digests import digest
+from gradpce.campaign.store.receipts import read_receipts
 from gradpce.errors import InputError
 
 # What the rule build_tables writes.
 TABLES = ("recoveries", "summary", "answers", "solves", "failures", "references", "coefficients")
-# One is drawn for each experiment that lists it. The others gather their experiments.
-_OWN_FIGURE = "learning_curves"
 
 
 class Plan:
     """The slice of a campaign that its config asks for, less what is done."""
 
     def __init__(self, mapping: Mapping[str, Any]) -> None:
-        self.config = parse_config(mapping)
+        self.mapping, self.config = mapping, parse_config(mapping)
         self.grid = Grid(self.config)
         self.directory = self.grid.directory
         curves = jobs.chosen_curves(self.grid)
-        if not curves and not self._wants_theory:
+        self.chains = chains_of(self.config)
+        only = self.config.only or ["theory"]
+        self.wants_theory = self.config.theory is not None and "theory" in only
+        self.wants_tables = bool(curves) or self.wants_theory
+        if not (self.wants_tables or self.chains):
             raise InputError("The `only` keys together leave no point of the grid.")
         self.curves = [] if self.config.unfinished else curves
+
+    @cached_property
+    def sources(self) -> list[Source]:
+        """Those of every experiment and of the chosen surrogates."""
+        found = [source for name in self.grid.curves for source in self.grid.sources(name)]
+        found += [source for chain in self.chains.values() for source in chain.sources]
+        return list({source.key: source for source in found}.values())
 
     @cached_property
     def jobs(self) -> dict[str, dict[str, Job]]:
@@ -52,6 +61,11 @@ class Plan:
         if name not in self.jobs[stage]:
             raise changed_meanwhile("The config, the model or the code")
         return self.jobs[stage][name]
+
+    def chain(self, name: str) -> Chain:
+        if name not in self.chains:
+            raise changed_meanwhile("The config, the model or the code")
+        return self.chains[name]
 
     @cached_property
     def points_jobs(self) -> dict[str, PointsJob]:
@@ -102,76 +116,27 @@ class Plan:
         return str(self.directory / f"{name}.parquet")
 
     @cached_property
-    def extra_tables(self) -> list[str]:
-        """The flow and theory tables that this run computes, or else finds."""
-        wanted = {f"theory/{name}": self._wants_theory for name in THEORY_TABLES}
-        wanted = wanted if self.config.theory else {}
-        if self._flow_experiments:
-            wanted["flow"] = any(jobs.is_chosen(self.config, e) for e in self._flow_experiments)
-        return [
-            name
-            for name, is_wanted in wanted.items()
-            if (is_wanted and not self.config.unfinished) or Path(self.table(name)).exists()
-        ]
-
-    @property
-    def flow_source(self) -> Source:
-        return self.grid.sources(self._flow_experiments[0])[0]
-
-    @cached_property
-    def figures(self) -> dict[str, list[str]]:
-        """The figures to draw now, each with the experiments that it shows."""
-        shown: dict[str, list[str]] = {}
-        for name, experiment in self.config.experiments.items():
-            for kind in experiment.figures:
-                shown.setdefault(f"{kind}.{name}" if kind == _OWN_FIGURE else kind, []).append(name)
-        figures = {
-            figure: names
-            for figure, names in shown.items()
-            if any(jobs.is_chosen(self.config, name) for name in names)
-        }
-        if self._wants_theory:
-            theory = [name for name, entry in FIGURES.items() if "theory/" in entry.tables[0]]
-            figures |= {figure: [] for figure in theory}
-        available = {*TABLES, *self.extra_tables}
+    def runs_tables(self) -> dict[str, tuple[str, Source]]:
+        """By its path, each table of a user's simulations, with its experiment and its source."""
         return {
-            figure: names
-            for figure, names in figures.items()
-            if available.issuperset(FIGURES[kind_of(figure)].tables)
+            self.table(".".join(filter(None, [f"runs/{name}", source.mesh_in_paths]))): (name, source)
+            for name in self.grid.curves
+            for source in self.grid.sources(name)
+            if source.spec.IS_SIMULATED and not source.spec.IS_BUILT_IN
         }
-
-    @property
-    def sections(self) -> dict[str, list[str]]:
-        """The figures by their section of the report, such as case_ii."""
-        sections: dict[str, list[str]] = {}
-        for figure in self.figures:
-            title = FIGURES[kind_of(figure)].category.partition(":")[0]
-            sections.setdefault(title.lower().replace(" ", "_"), []).append(figure)
-        return sections
-
-    def figure_files(self, figure: str) -> list[str]:
-        return [str(self.directory / "figures" / f"{figure}.{end}") for end in ("png", "pdf")]
 
     def closing_words(self) -> str:
-        """Where the results are, after the answers unless the claims take their place."""
-        words = self.directory / "answers.txt"
-        if not (words.exists() and Path(self.stamp).exists()):
+        """Each surrogate's summary, and the experiments' answers unless claims take their place."""
+        goals = [goal for chain in self.chains.values() if chain.is_done() for goal in chain.goals]
+        pages = [goal.directory / "summary.txt" for goal in goals]
+        words = [page.read_text(encoding="utf-8") for page in pages if page.exists()]
+        answers = self.directory / "answers.txt"
+        if self.wants_tables and answers.exists() and Path(self.stamp).exists():
+            text = "" if self.config.claims else answers.read_text(encoding="utf-8")
+            words.append(f"{text}The tables and figures are in {self.directory}.")
+        if not words:
             return "The jobs are done. Run the default target for the tables and figures."
-        answers = "" if self.config.claims else words.read_text(encoding="utf-8")
-        return f"\n{answers}The tables and figures are in {self.directory}."
-
-    @property
-    def _wants_theory(self) -> bool:
-        return self.config.theory is not None and "theory" in (self.config.only or ["theory"])
-
-    @cached_property
-    def _flow_experiments(self) -> list[str]:
-        return [
-            name
-            for name, experiment in self.config.experiments.items()
-            if experiment.model.kind == "channel"
-            and any("flow" in FIGURES[figure].tables for figure in experiment.figures)
-        ]
+        return "\n".join(["", *words])
 
     @cached_property
     def _receipts(self) -> list[Path]:
@@ -189,8 +154,3 @@ class Plan:
             if self.is_pending(job)
             for unit in job.work
         }
-
-
-def kind_of(figure: str) -> str:
-    """A figure's entry in the catalogue: its name without the experiment's."""
-    return figure.partition(".")[0]

@@ -45,6 +45,15 @@ class Source:
         return self.spec.limits()[0]
 
     @property
+    def cores(self) -> int:
+        demands = self.spec.demands(self.mesh)
+        return demands.threads * demands.ranks
+
+    @property
+    def mesh_in_paths(self) -> str:
+        return re.sub(r"\W+", "_", self.mesh or "")[:40]
+
+    @property
     def title(self) -> str:
         return f"{self.spec.name} on {self.mesh}" if self.mesh else self.spec.name
 
@@ -62,11 +71,10 @@ def make_source(config: Config, key: str, spec: Kind, mesh: str | None) -> Sourc
         label = _label(spec, mesh, config.seed, pinned)
     except InputError as error:
         raise InputError(f"Config key {key}: {error}") from None
+    source = Source(spec, mesh, config.seed, label, pinned is not None, store, key="")
     folder = folder_with(store / "samples", label)
-    name = "-".join(filter(None, [spec.name, re.sub(r"\W+", "_", mesh or "")[:40], label.digest]))
-    return Source(
-        spec, mesh, config.seed, label, pinned is not None, store, folder.name if folder else name
-    )
+    name = "-".join(filter(None, [spec.name, source.mesh_in_paths, label.digest]))
+    return replace(source, key=folder.name if folder else name)
 
 
 def shared(sources: Iterable[Source]) -> dict[str, Source]:

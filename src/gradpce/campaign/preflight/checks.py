@@ -1,48 +1,67 @@
 """Checks that need more than the config, made once before any job starts."""
 
-import importlib.util
 import math
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from gradpce.campaign import own_models
-from gradpce.campaign.config.reading import read_configfile
+from gradpce.campaign.planning.chains import Chain
 from gradpce.campaign.planning.grid import Curve
 from gradpce.campaign.planning.jobs import SolveJob
 from gradpce.campaign.planning.plan import Plan
-from gradpce.campaign.config.schema import PdeSpec, SimulatorSpec, TableSpec
+from gradpce.campaign.preflight.adoption import adopt
+from gradpce.campaign.preflight.notices import set_aside
 from gradpce.errors import InputError
+from gradpce.surrogate.methods import METHODS
 
-_FEWEST_LEFT_OUT = 5
 _FEWEST_FREE_BYTES = 100_000
 
 
-def check_campaign(plan: Plan, configfiles: Iterable[str | Path]) -> None:
-    """Raise an InputError for what would make every job of an experiment fail."""
-    for path in configfiles:
-        read_configfile(path)
-    if plan.pending():
+def checked_plan(plan: Plan, tell: Callable[[str], None]) -> Plan:
+    """The plan, or an InputError for what would make every job of an experiment fail."""
+    plan = adopt(plan, tell)
+    chains = [chain for chain in plan.chains.values() if chain.reopen()]
+    if plan.pending() or chains:
         _check_disk(plan.directory.resolve())
     to_solve = {
-        job.source.key
+        job.source.key: job.source
         for job in plan.jobs["solve"].values()
         if isinstance(job, SolveJob) and plan.is_pending(job)
     }
     for name in dict.fromkeys(curve.experiment for curve in plan.curves):
         curves = [curve for curve in plan.curves if curve.experiment == name]
-        source = curves[0].recipe.source
-        solves = any(one.key in to_solve for one in plan.grid.sources(name))
-        try:
-            if isinstance(source.spec, TableSpec):
-                _check_table(source.spec, curves)
-            elif isinstance(source.spec, SimulatorSpec) and solves:
-                own_models.simulator(source.spec, source.store / "runs").check()
-            elif isinstance(source.spec, PdeSpec) and solves:
-                _check_firedrake()
+        sizes = {(c.enhancement, budget): size for c in curves for budget, size in c.sizes.items()}
+        with _at(f"experiments.{name}"):
+            for source in plan.grid.sources(name):
+                if source.key in to_solve or not source.spec.IS_SIMULATED:
+                    source.spec.check(source.mesh, sizes)
             _check_least_squares(curves)
-        except InputError as error:
-            raise InputError(f"Config key experiments.{name}: {error}") from None
+    for chain in chains:
+        _check_chain(chain)
+        to_solve |= {source.key: source for source in chain.sources}
+    for notice in set_aside(to_solve.values(), plan.sources):
+        tell(notice)
+    return plan
+
+
+@contextmanager
+def _at(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Config key {key}: {error}") from None
+
+
+def _check_chain(chain: Chain) -> None:
+    from gradpce.campaign.steps.goals import check_goal  # Only surrogates wait for NumPy.
+
+    for goal in chain.goals:
+        with _at(f"surrogates.{goal.name}"):
+            check_goal(goal)
+    with _at(f"surrogates.{chain.goals[0].name}"):
+        for source in chain.sources:
+            source.spec.check(source.mesh, {})
 
 
 def _check_disk(directory: Path) -> None:
@@ -57,39 +76,10 @@ def _check_disk(directory: Path) -> None:
         )
 
 
-def _check_firedrake() -> None:
-    if importlib.util.find_spec("firedrake") is None:
-        from gradpce.models._firedrake import import_firedrake
-
-        try:
-            import_firedrake()
-        except ImportError as error:
-            raise InputError(str(error)) from None
-
-
-def _check_table(spec: TableSpec, curves: list[Curve]) -> None:
-    import numpy as np
-
-    rows = own_models.table_rows(spec)
-    for curve in curves:
-        budget, size = max(curve.sizes.items())
-        if size.n_samples > len(rows.values) - _FEWEST_LEFT_OUT:
-            raise InputError(
-                f"budgets: {budget} buys {size.n_samples} runs at {curve.enhancement}%, but "
-                f"{spec.path} has {len(rows.values)} distinct finished ones, and at least "
-                f"{_FEWEST_LEFT_OUT} must be left out to score on."
-            )
-        if size.n_gradients and np.isnan(rows.gradients).all():
-            raise InputError(
-                f"enhancements: {spec.path} has no derivatives of {spec.output}. Name their "
-                "columns with model.gradient_pattern, or use the enhancement 0 alone."
-            )
-
-
 def _check_least_squares(curves: list[Curve]) -> None:
     for curve in curves:
         recipe = curve.recipe
-        if recipe.method == "least_squares" and recipe.degree:
+        if METHODS[recipe.method].needs_equations and recipe.degree:
             dimension = recipe.source.dimension
             terms = min(
                 math.comb(dimension + recipe.degree, dimension), recipe.max_terms or math.inf

@@ -8,16 +8,18 @@ import pandas as pd
 from gradpce._files import atomic_write
 from gradpce.campaign.results import answers
 from gradpce.campaign.results import costs
-from gradpce.campaign.planning.budgets import Size
+from gradpce.campaign.budgets import Size
 from gradpce.campaign.results.columns import as_table
 from gradpce.campaign.store.expansions import SUCCESS_THRESHOLD
 from gradpce.campaign.planning.grid import Curve, Grid, Recipe
 from gradpce.campaign.planning.jobs import needed_blocks
 from gradpce.campaign.planning.plan import Plan
-from gradpce.campaign.config.schema import OwnSpec
+from gradpce.campaign.results.runs import stored_runs
 from gradpce.campaign.results.scoring import Scorer
 from gradpce.campaign.planning.sources import changed_meanwhile
 from gradpce.campaign.store.rows import Row, lost_rows, read_rows
+from gradpce.campaign.store.samples import has_value
+from gradpce.errors import InputError
 from gradpce.campaign.results.summaries import summarize
 from gradpce.campaign.results.tables import describe, write_table
 
@@ -26,7 +28,7 @@ _CHUNK = 20
 
 
 def write_tables(plan: Plan, paths: Mapping[str, str], words: str | Path) -> None:
-    """Write each of `plan.TABLES` to its path, and the answers in words."""
+    """Write each of `plan.TABLES` to its path, the tables of runs, and the answers in words."""
     if plan.pending():
         raise changed_meanwhile("The model or the code")
     grid = plan.grid
@@ -35,6 +37,9 @@ def write_tables(plan: Plan, paths: Mapping[str, str], words: str | Path) -> Non
     about = describe(grid.config.resolved(), grid.code_digests())
     for name, table in tables.items():
         write_table(paths[name], table, about)
+    for path, (name, source) in plan.runs_tables.items():
+        write_table(path, stored_runs(source, name), about)
+    _refuse_if_all_failed(plan, tables["failures"])
     with atomic_write(words) as temporary:
         temporary.write_text(answers.in_words(tables), encoding="utf-8")
 
@@ -58,8 +63,7 @@ def build_tables(grid: Grid) -> dict[str, pd.DataFrame]:
     tables = {name: as_table(name, found) for name, found in rows.items()}
     recoveries = tables["recoveries"]
     tables["summary"] = summarize(recoveries, {n: e.replications for n, e in experiments.items()})
-    targets = {name: experiment.target_error for name, experiment in experiments.items()}
-    return tables | {"answers": answers.answer(recoveries, targets)}
+    return tables | {"answers": answers.answer(recoveries, experiments)}
 
 
 def _recovery_rows(
@@ -80,7 +84,7 @@ def _recovery_rows(
             scorer.score(list(chunk.values()))
         for (replication, _), row in chunk.items():
             row["success"] = row["rrmse"] is not None and row["rrmse"] < SUCCESS_THRESHOLD
-            if isinstance(recipe.source.spec, OwnSpec):
+            if not recipe.source.spec.IS_BUILT_IN:
                 row["validation_error"] = row["rrmse_centered"]
             if replication:
                 row["indices"] = row["coef"] = None
@@ -108,6 +112,16 @@ def _solve_rows(grid: Grid, name: str) -> Iterator[tuple[str, Row]]:
         yield "solves", row | costs.describe_solves(source, solves)
         failed = solves[solves.status != "ok"].to_dict("records")
         yield from (("failures", place | failure) for failure in failed)
+
+
+def _refuse_if_all_failed(plan: Plan, failures: pd.DataFrame) -> None:
+    for curve in plan.curves:
+        source, failed = curve.recipe.source, failures[failures.experiment == curve.experiment]
+        if len(failed) and not has_value(source.directory):
+            raise InputError(
+                f"Every simulation of {source.title} failed. The first {failed.status.iloc[0]}\n"
+                "Mend the model, or raise its `attempts` if the cause lay elsewhere."
+            )
 
 
 def _refuse_lost_rows(plan: Plan, recoveries: pd.DataFrame) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gradpce.campaign.planning.budgets import buy_samples
+from gradpce.campaign.budgets import buy_samples
+from gradpce.campaign.config.schema import Experiment
 from gradpce.campaign.results.columns import GRID_POINT, as_table
 from gradpce.campaign.results.intervals import named
 from gradpce.campaign.store.rows import Row
@@ -16,16 +17,17 @@ from gradpce.campaign.store.rows import Row
 _CURVE = [column for column in GRID_POINT if column != "budget"]
 # Below this, errors are the solver's rounding, and their ratio means nothing.
 _EXACT = 1e-8
+_SHORTEST_TIMED = 1e-3
 
 
-def answer(recoveries: pd.DataFrame, targets: Mapping[str, float]) -> pd.DataFrame:
-    """One row a curve. `targets` gives each experiment's target error."""
+def answer(recoveries: pd.DataFrame, experiments: Mapping[str, Experiment]) -> pd.DataFrame:
+    """One row a curve."""
     scored = recoveries[recoveries.rrmse_centered.notna()]
     rows = []
     for key, curve in scored.groupby(_CURVE, dropna=False, sort=False):
         row = dict(zip(_CURVE, key, strict=True))
         row |= {"replications": curve.replication.nunique()}
-        row |= _needed(curve, targets[row["experiment"]], row["enhancement"], row["nu"])
+        row |= _needed(curve, experiments[row["experiment"]], row["enhancement"])
         if row["enhancement"]:
             row |= _compare(curve, _baseline(scored, row))
         rows.append(row)
@@ -54,8 +56,9 @@ def _compare(curve: pd.DataFrame, baseline: pd.DataFrame) -> Row:
     return named("error_ratio", (ratio, low, high)) | {"worth_it": worth_it}
 
 
-def _needed(curve: pd.DataFrame, target: float, enhancement: int, nu: float) -> Row:
+def _needed(curve: pd.DataFrame, experiment: Experiment, enhancement: int) -> Row:
     """The budget from which the mean error stays within the target, read off on log-log axes."""
+    target = experiment.target_error
     means = curve.groupby("budget").rrmse_centered.mean().clip(lower=_EXACT)
     budgets, errors = means.index.to_numpy(), means.to_numpy()
     row = {"target_error": target, "best_budget": means.idxmin(), "best_error": means.min()}
@@ -68,7 +71,7 @@ def _needed(curve: pd.DataFrame, target: float, enhancement: int, nu: float) -> 
         around = [first, first - 1]
         crossing = np.interp(math.log(target), np.log(errors[around]), np.log(budgets[around]))
         budget = math.ceil(math.exp(crossing) - 1e-9)
-    runs = buy_samples(budget, enhancement, nu).n_samples
+    runs = buy_samples(budget, enhancement, experiment.nu, experiment.price).n_samples
     return row | {"budget_needed": budget, "runs_needed": runs}
 
 
@@ -90,7 +93,7 @@ def in_words(tables: Mapping[str, pd.DataFrame]) -> str:
             lines.append("  No recovery has a score yet.")
         for row in solves[solves.nu_measured.notna()].itertuples():
             mesh = "" if pd.isna(row.mesh) else f" on {row.mesh}"
-            lines.append(f"  Measured nu{mesh}: {row.nu_measured:.2f}.")
+            lines.append(f"  Measured nu{mesh}: {row.nu_measured:.2f}. {_nu_in_words(row)}")
         if len(failures):
             lines.append(
                 f"  {len(failures)} of {solves.n_solves.sum()} simulations failed. "
@@ -101,6 +104,14 @@ def in_words(tables: Mapping[str, pd.DataFrame]) -> str:
             lines.append(f"  {failed} of {total} recoveries failed: see their status.")
         lines.append("")
     return "\n".join(lines) or "No recovery has finished yet.\n"
+
+
+def _nu_in_words(solves: Any) -> str:
+    times = f"{solves.gradient_seconds:.2g} s with its gradient and {solves.value_seconds:.2g} s"
+    words = f"A run took {times} without."
+    if solves.value_seconds < _SHORTEST_TIMED or solves.nu_measured < 1:
+        return f"{words} That is mostly overhead or chance, and says little of a gradient's cost."
+    return f"{words} The answers above assume nu = {solves.nu:.3g}."
 
 
 def _curve_lines(curve: Any, budgets: pd.Series) -> Iterator[str]:

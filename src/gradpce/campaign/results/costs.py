@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gradpce.campaign.results.intervals import bootstrap, named
-from gradpce.campaign.planning.jobs import Block
-from gradpce.campaign.store.samples import SCHEMA, as_samples, path_of
-from gradpce.campaign.config.schema import PdeSpec
+from gradpce.campaign.store.blocks import Block
+from gradpce.campaign.store.samples import SCHEMA, as_samples
 from gradpce.campaign.planning.sources import Source
 from gradpce.campaign.store.rows import Row, read_rows
 
@@ -22,7 +21,7 @@ def read_solves(source: Source, blocks: list[Block]) -> pd.DataFrame:
     rows = [
         row
         for block in blocks
-        for row in read_rows(path_of(source, block), _LIGHT_COLUMNS)
+        for row in read_rows(block.path_in(source.directory), _LIGHT_COLUMNS)
         if row["position"] < block.size.n_samples
     ]
     return pd.DataFrame(rows, columns=_LIGHT_COLUMNS)
@@ -31,7 +30,7 @@ def read_solves(source: Source, blocks: list[Block]) -> pd.DataFrame:
 def describe_solves(source: Source, solves: pd.DataFrame) -> Row:
     """The counts, the measured ν and the Newton steps."""
     good = solves[solves.status == "ok"]
-    if isinstance(source.spec, PdeSpec):
+    if source.spec.IS_BUILT_IN:
         # Solved by turns in one job, neighbours meet the same load on the machine.
         timed = good[(good.stream == "timing") & (good.position >= _WARM_UP)]
         pairs = timed[timed.groupby(timed.position // 2).position.transform("size") == 2]
@@ -68,7 +67,7 @@ def mesh_errors(coarse: Source, fine: Source, blocks: list[Block]) -> Row:
     """Relative distances between two meshes' samples, at the points that both have solved."""
     errors: list[tuple[float, float]] = []
     for block in blocks:
-        stored = [read_rows(path_of(source, block)) for source in (coarse, fine)]
+        stored = [read_rows(block.path_in(source.directory)) for source in (coarse, fine)]
         if block.stream == "replication" and all(stored):
             ours, exact = (as_samples(rows, block.size.n_samples) for rows in stored)
             distance = np.linalg.norm(ours.gradients - exact.gradients, axis=1)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.stats import binomtest
 
-_Z = 1.959963984540054
 _RESAMPLES = 1000
 
 
@@ -13,12 +13,8 @@ def wilson(successes: int, trials: int) -> tuple[float, float, float]:
     """The share of successes, and Wilson's score interval for its probability."""
     if not trials:
         return math.nan, math.nan, math.nan
-    centre = successes + _Z**2 / 2
-    half = _Z * math.sqrt(successes * (trials - successes) / trials + _Z**2 / 4)
-    share = successes / trials
-    low, high = ((centre + sign * half) / (trials + _Z**2) for sign in (-1, 1))
-    # Rounding must not leave a share of 0 or 1 outside its own interval.
-    return share, min(max(low, 0.0), share), max(min(high, 1.0), share)
+    low, high = binomtest(successes, trials).proportion_ci(method="wilson")
+    return successes / trials, float(low), float(high)
 
 
 def bootstrap(

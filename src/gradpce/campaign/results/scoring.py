@@ -8,7 +8,7 @@ import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import HERMITE
-from gradpce.campaign.planning.budgets import Size
+from gradpce.campaign.budgets import Size
 from gradpce.campaign.store.expansions import (
     Terms,
     coefficient_errors,
@@ -18,8 +18,8 @@ from gradpce.campaign.store.expansions import (
 )
 from gradpce.campaign.planning.grid import Reference
 from gradpce.campaign.results.intervals import bootstrap, named
-from gradpce.campaign.planning.jobs import blocks_of
-from gradpce.campaign.store.samples import Samples, as_samples, path_of, unsolved
+from gradpce.campaign.store.blocks import blocks_of
+from gradpce.campaign.store.samples import Samples, as_samples, unsolved
 from gradpce.campaign.store.rows import Row, read_rows
 
 
@@ -95,7 +95,7 @@ class Scorer:
         """The validation samples, once all of them are solved."""
         parts = []
         for block in blocks_of("validation", Size(self._n_validation, 0)):
-            rows = read_rows(path_of(self._source, block))
+            rows = read_rows(block.path_in(self._source.directory))
             if unsolved(block, rows, attempts=1):
                 return None
             parts.append(as_samples(rows, block.size.n_samples))

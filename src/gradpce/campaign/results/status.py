@@ -3,22 +3,23 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from gradpce.campaign.planning import resources
-from gradpce.campaign.planning.budgets import Size
-from gradpce.campaign.config.reading import default_configfile, parse_config, read_configfile
+from gradpce.campaign.budgets import Size
+from gradpce.campaign.config.reading import default_configfile, read_configfile
 from gradpce.campaign.planning.grid import Grid
 from gradpce.campaign.planning.jobs import needed_blocks
-from gradpce.campaign.store.parquet import read_parquet
-from gradpce.campaign.store.samples import path_of, unsolved
-from gradpce.campaign.config.schema import SimulatorSpec
+from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.preflight.adoption import adopt
+from gradpce.campaign.preflight.notices import set_aside
+from gradpce.campaign.store.samples import unsolved
 from gradpce.campaign.store.rows import Row, read_rows
 from gradpce.errors import InputError
 
-_SOLVE_COLUMNS = ["position", "with_gradient", "status", "seconds", "wall_seconds"]
+_SOLVE_COLUMNS = ["position", "with_gradient", "value", "status", "seconds", "wall_seconds"]
 _RECOVERY_COLUMNS = ["n_samples", "n_gradients", "status", "seconds"]
 
 
@@ -43,28 +44,35 @@ def report(configfile: Path | None, directory: Path) -> str:
     mapping = read_configfile(configfile) if configfile else None
     # A config's paths are relative to where Snakemake runs.
     with chdir(directory):
-        grid = Grid(parse_config(mapping or read_configfile(default_configfile())))
+        plan = Plan(mapping or read_configfile(default_configfile()))
+        with suppress(PermissionError):
+            plan = adopt(plan)
+        grid, sources = plan.grid, [source for source in plan.sources if source.spec.IS_SIMULATED]
         stages = {name: (_solves(grid, name), _recoveries(grid, name)) for name in grid.curves}
-        notes = list(_older_samples(grid))
+        lines = [f"Campaign {grid.config.name}, in {Path(directory) / grid.directory}", ""]
+        lines += [line for chain in plan.chains.values() for line in chain.describe()]
+        notes = set_aside(sources, plan.sources)
     rows = [_cells(name, *stage) for name, stage in stages.items()]
-    if len(stages) > 1:
+    shared = " Shared work counts once in `all`." * (len(rows) > 1)
+    if shared:
         rows.append(_cells("all", *map(_merged, zip(*stages.values(), strict=True))))
-    code = ", ".join(f"{name}: {digest}" for name, digest in grid.code_digests().items())
-    lines = [f"Campaign {grid.config.name}, in {Path(directory) / grid.directory}", ""]
-    lines += [*_layout(rows), "", "The time is for one core. Shared work counts once in `all`."]
+    if rows:
+        lines += [*_layout(rows), "", f"The time is for one core.{shared}"]
+    digests = {source.spec.name: source.label.code for source in sources} | grid.code_digests()
+    code = ", ".join(f"{name}: {digest}" for name, digest in digests.items())
     return "\n".join([*lines, f"Code: {{{code}}}", *notes])
 
 
 def _solves(grid: Grid, name: str) -> _Tallies:
     tallies: _Tallies = {}
     for source, blocks in needed_blocks(grid, grid.curves[name]):
-        stored = {block: read_rows(path_of(source, block), _SOLVE_COLUMNS) for block in blocks}
-        clock = "wall_seconds" if isinstance(source.spec, SimulatorSpec) else "seconds"
+        stored = {block: read_rows(block.path_in(source.directory), _SOLVE_COLUMNS) for block in blocks}
+        clock = "seconds" if source.spec.IS_BUILT_IN else "wall_seconds"
         times = [row[clock] for rows in stored.values() for row in rows]
-        each = statistics.fmean(times) if times else resources.solve_seconds(source)
+        each = statistics.fmean(times) if times else source.spec.demands(source.mesh).seconds
         for block, rows in stored.items():
             left = len(unsolved(block, rows, source.attempts))
-            lacking = len(unsolved(block, [row for row in rows if row["status"] == "ok"], 1))
+            lacking = len(unsolved(block, rows, attempts=len(rows) + 1))
             done = block.size.n_samples - lacking
             tallies[source.key, block.name] = _Tally(done, lacking - left, left, each)
     return tallies
@@ -123,21 +131,3 @@ def _layout(rows: list[list[str]]) -> Iterator[str]:
     for name, *cells in [header, *rows]:
         aligned = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield "  ".join([name.ljust(widths[0]), *aligned])
-
-
-def _older_samples(grid: Grid) -> Iterator[str]:
-    """Point out simulations that only an edit to the model's code has set aside."""
-    sources = {source.key: source for name in grid.curves for source in grid.sources(name)}
-    found = set()
-    for source in sources.values():
-        for folder in source.directory.parent.glob(f"{source.spec.name}-*"):
-            first = next(folder.glob("*.parquet"), None)
-            if first and folder != source.directory:
-                about = read_parquet(first, "Delete it: this config does not use it.", [])[1]
-                if about["settings"] == source.settings:
-                    found.add((source.spec.name, about["code"]))
-    for name, code in sorted(found):
-        yield (
-            f"Samples of {name} from other code are kept, but not used. If the edit changed no "
-            f"result, add to the config: pinned_code: {{{name}: {code}}}"
-        )

@@ -6,23 +6,21 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from gradpce.campaign import own_models
-from gradpce.campaign.planning.jobs import Block, PointsJob
-from gradpce.campaign.store.parquet import read_parquet, write_parquet
-from gradpce.campaign.config.schema import OwnSpec
-from gradpce.campaign.seeds import draw_points, seed_for
+from gradpce.campaign.planning.jobs import PointsJob
 from gradpce.campaign.planning.sources import Source
+from gradpce.campaign.seeds import draw_uniform, seed_for
+from gradpce.campaign.store.blocks import Block
+from gradpce.campaign.store.parquet import read_parquet, write_parquet
 
 _REMEDY = "Delete it and run again: the same points are drawn anew."
 
 
 def draw_blocks(source: Source, counts: dict[tuple[str, int], int]) -> Iterator[np.ndarray]:
     """The first points of each (stream, block), which depend on the seed and the model's name."""
-    spec = source.spec
-    inputs = list(own_models.distributions(spec).values()) if isinstance(spec, OwnSpec) else None
+    joint = source.spec.joint()
     for (stream, number), count in counts.items():
-        seed = seed_for(source.seed, spec.name, stream, number)
-        yield draw_points(seed, count, source.dimension, inputs)
+        seed = seed_for(source.seed, source.spec.name, stream, number)
+        yield joint.from_unit(draw_uniform(seed, count, joint.dimension))
 
 
 def write_points(job: PointsJob, path: str | Path) -> None:

@@ -5,29 +5,28 @@ import warnings
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from gradpce.campaign import own_models
-from gradpce.campaign.planning.budgets import Size
+from gradpce.campaign.budgets import Size
+from gradpce.campaign.planning.grid import Recipe
+from gradpce.campaign.planning.jobs import RecoveryJob, ReferenceJob
+from gradpce.campaign.seeds import seed_for
+from gradpce.campaign.store.blocks import blocks_of
 from gradpce.campaign.store.expansions import (
     Terms,
     coefficient_errors,
     on_common_terms,
     prediction_errors,
 )
-from gradpce.campaign.planning.grid import Recipe
-from gradpce.campaign.planning.jobs import Block, RecoveryJob, ReferenceJob, blocks_of
 from gradpce.campaign.store.parquet import write_parquet
-from gradpce.campaign.steps.points import draw_blocks
-from gradpce.campaign.store.samples import Samples, read_samples
-from gradpce.campaign.config.schema import ManufacturedSpec, OwnSpec, TableSpec
-from gradpce.campaign.seeds import draw_uniform, seed_for
 from gradpce.campaign.store.rows import Row, adding_rows, read_rows
+from gradpce.campaign.store.samples import Samples, read_samples
 from gradpce.errors import GradpceWarning, InputError
 from gradpce.estimator import SparsePCE
-from gradpce.models.manufactured import Manufactured, add_noise
 
 # One row a recovery. A PDE's errors are left empty, so that it need not wait for the reference.
 SCHEMA = pa.schema(
@@ -38,8 +37,15 @@ SCHEMA = pa.schema(
 )
 _SAVE_EVERY = 5.0
 
-# Given a fit and the number of samples that it was offered, the entries of its row.
-_Score = Callable[[SparsePCE, int], Row]
+
+class _Drawn(NamedTuple):
+    """A replication's first samples, with their noise, and what a fit to them is scored on."""
+
+    samples: Samples
+    coarse: Samples | None
+    truth: Terms | None
+    # Given how many samples a fit got, those that it is scored on, if any.
+    fresh: Callable[[int], Samples | None]
 
 
 def recover_coefficients(job: RecoveryJob) -> int:
@@ -58,9 +64,9 @@ def recover_coefficients(job: RecoveryJob) -> int:
                 }
                 missing = [size for size in sizes if size not in done]
                 if missing:
-                    samples, score = recoverer.draw(replication, Size(*np.max(missing, axis=0)))
+                    drawn = recoverer.draw(replication, Size(*np.max(missing, axis=0)))
                     for size in missing:
-                        add(recoverer.recover(samples, score, replication, size))
+                        add(recoverer.recover(drawn, replication, size))
                 count += len(missing)
     return count
 
@@ -70,7 +76,7 @@ def fit_reference(job: ReferenceJob) -> Path:
     recipe, size, path = job.reference.recipe, job.reference.size, job.reference.path
     if not read_rows(path):
         recipe.verify()
-        samples = read_samples(recipe.source, blocks_of("reference", size))
+        samples = read_samples(recipe.source.directory, blocks_of("reference", size))
         if not size.n_gradients:
             samples.gradients[:] = np.nan
         used = samples.succeeded()
@@ -87,59 +93,57 @@ class _Recoverer:
 
     def __init__(self, recipe: Recipe) -> None:
         self._recipe, self._source = recipe, recipe.source
-        spec = recipe.source.spec
-        self._inputs = own_models.distributions(spec) if isinstance(spec, OwnSpec) else None
+        self._joint = recipe.source.spec.joint()
 
-    def draw(self, replication: int, size: Size) -> tuple[Samples, _Score]:
-        """A replication's first samples, with their noise, and the way to score a fit to them."""
-        spec, block = self._source.spec, Block("replication", replication, size)
-        if isinstance(spec, ManufacturedSpec):
-            samples, score = self._manufacture(spec, block)
-        elif isinstance(spec, TableSpec):
-            samples, score = self._shuffle(block)
+    def draw(self, replication: int, size: Size) -> _Drawn:
+        if self._source.spec.IS_SIMULATED:
+            blocks = self._recipe.blocks(replication, size)
+            exact, *coarse = (read_samples(source.directory, [block]) for source, block in blocks)
+            # Read now: a damaged file must stop the job, and not pass for a failed recovery.
+            fresh = self._validation
+            drawn = _Drawn(exact, next(iter(coarse), None), None, lambda _: fresh)
         else:
-            samples, score = read_samples(self._source, [block]), self._validator()
+            exact, truth = self._sampler(replication, size.n_samples)
+            drawn = _Drawn(exact, None, truth, lambda count: exact.take(slice(count, None)))
 
         def noisy(array: np.ndarray, std: float, purpose: str) -> np.ndarray:
-            return add_noise(array, std, np.random.default_rng(self._seed(purpose, replication)))
+            rng = np.random.default_rng(self._seed(purpose, replication))
+            return array * (1.0 + std * rng.standard_normal(array.shape))
 
-        values = noisy(samples.values, self._recipe.value_noise, "value noise")
-        gradients = noisy(samples.gradients, self._recipe.gradient_noise, "gradient noise")
-        return Samples(samples.points, values, gradients), score
+        values = noisy(exact.values, self._recipe.value_noise, "value noise")
+        gradients = noisy(exact.gradients, self._recipe.gradient_noise, "gradient noise")
+        return drawn._replace(samples=Samples(exact.points, values, gradients))
 
-    def recover(self, samples: Samples, score: _Score, replication: int, size: Size) -> Row:
-        bought = samples.take(np.arange(size.n_samples))
+    def recover(self, drawn: _Drawn, replication: int, size: Size) -> Row:
+        bought = _bought(drawn.samples, size)
         failed = np.isnan(bought.values)
         failed[: size.n_gradients] |= np.isnan(bought.gradients[: size.n_gradients]).all(axis=1)
-        bought.gradients[size.n_gradients :] = np.nan
         row = size._asdict() | {"replication": replication, "n_failed": int(failed.sum())}
-        started = time.process_time()
+        started, options = time.process_time(), {}
         try:
-            pce = self.fit(bought.succeeded(), replication)
-            seconds = time.process_time() - started
-            scores = score(pce, size.n_samples)
+            if drawn.coarse is not None:
+                cheap = _bought(drawn.coarse, size.times(self._recipe.coarse_runs))
+                options["coarse"] = self.fit(cheap.succeeded(), replication)
+            pce = self.fit(bought.succeeded(), replication, **options)
+            row["seconds"] = time.process_time() - started
+            row |= self._score(pce, drawn.truth, drawn.fresh(size.n_samples))
         except (ValueError, ArithmeticError, RuntimeError) as error:
             print(f"Replication {replication}, {size}: {error!r}")
             return row | {"status": f"failed: {error}", "seconds": time.process_time() - started}
-        return (
-            row
-            | scores
-            | {
-                "status": pce.status_,
-                "seconds": seconds,
-                "nonzeros": int(np.count_nonzero(pce.coef_)),
-                "delta": pce.delta_,
-                "cv_error": pce.cv_error_,
-                "duality_gap": pce.duality_gap_,
-            }
-        )
+        return row | {
+            "status": pce.status_,
+            "nonzeros": int(np.count_nonzero(pce.coef_)),
+            "delta": pce.delta_,
+            "cv_error": pce.cv_error_,
+            "duality_gap": pce.duality_gap_,
+        }
 
-    def fit(self, samples: Samples, replication: int) -> SparsePCE:
+    def fit(self, samples: Samples, replication: int, **options: Any) -> SparsePCE:
         recipe = self._recipe
         if not len(samples.values):
             raise InputError("every one of its simulations failed")
         pce = SparsePCE(
-            self._inputs,
+            self._joint,
             method=recipe.method,
             degree=recipe.degree,
             max_terms=recipe.max_terms,
@@ -150,57 +154,40 @@ class _Recoverer:
         with warnings.catch_warnings():
             # A campaign starves its fits of samples on purpose. The row's status tells the rest.
             warnings.simplefilter("ignore", GradpceWarning)
-            return pce.fit(samples.points, samples.values, gradients)
+            return pce.fit(self._decoded(samples), samples.values, gradients, **options)
+
+    def _score(self, pce: SparsePCE, truth: Terms | None, fresh: Samples | None) -> Row:
+        terms = Terms(pce.indices_, pce.coef_).nonzero()
+        if truth is not None:
+            indices, coef = on_common_terms([truth, terms])
+            return coefficient_errors(indices, coef[:, 1], coef[:, 0])
+        if fresh is None:
+            return terms.as_row()
+        if len(fresh.values) < 2:
+            raise InputError("the simulations at the validation points failed")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GradpceWarning)
+            predictions = pce.predict(self._decoded(fresh))
+        return terms.as_row() | prediction_errors(predictions, fresh.values)
+
+    def _decoded(self, samples: Samples) -> Any:
+        has_words = any(self._joint.words)
+        return pd.DataFrame(self._joint.decode(samples.points)) if has_words else samples.points
 
     def _seed(self, purpose: str, replication: int) -> int:
         return seed_for(self._source.seed, self._source.spec.name, purpose, replication)
 
-    def _manufacture(self, spec: ManufacturedSpec, block: Block) -> tuple[Samples, _Score]:
-        seed = self._seed("coefficients", block.number)
-        model = Manufactured(spec.dimension, spec.degree, spec.sparsity, seed)
-        truth = Terms(model.basis.indices, model.coefficients).nonzero()
-        (points,) = draw_blocks(self._source, {(block.stream, block.number): block.size.n_samples})
-
-        def score(pce: SparsePCE, _: int) -> Row:
-            indices, coef = on_common_terms([truth, _terms(pce)])
-            return coefficient_errors(indices, coef[:, 1], coef[:, 0])
-
-        return Samples(points, model.values(points), model.gradients(points)), score
-
-    def _shuffle(self, block: Block) -> tuple[Samples, _Score]:
-        keys = draw_uniform(self._seed(block.stream, block.number), len(self._table.values), 1)
-        rows = self._table.take(np.argsort(keys[:, 0]))
-
-        def score(pce: SparsePCE, n_samples: int) -> Row:
-            return _terms(pce).as_row() | _errors_at(pce, rows.take(slice(n_samples, None)))
-
-        return rows, score
-
-    def _validator(self) -> _Score:
-        if not self._recipe.validation:
-            return lambda pce, _: _terms(pce).as_row()
-        # Read now: a damaged file must stop the job, and not pass for a failed recovery.
-        fresh = self._validation
-        return lambda pce, _: _terms(pce).as_row() | _errors_at(pce, fresh)
+    @cached_property
+    def _sampler(self) -> Callable[[int, int], tuple[Samples, Terms | None]]:
+        return self._source.spec.sampler(self._seed)
 
     @cached_property
-    def _table(self) -> Samples:
-        assert isinstance(self._source.spec, TableSpec)
-        return own_models.table_rows(self._source.spec)
-
-    @cached_property
-    def _validation(self) -> Samples:
+    def _validation(self) -> Samples | None:
         blocks = blocks_of("validation", Size(self._recipe.validation or 0, 0))
-        return read_samples(self._source, blocks).succeeded()
+        return read_samples(self._source.directory, blocks).succeeded() if blocks else None
 
 
-def _terms(pce: SparsePCE) -> Terms:
-    return Terms(pce.indices_, pce.coef_).nonzero()
-
-
-def _errors_at(pce: SparsePCE, fresh: Samples) -> Row:
-    if len(fresh.values) < 2:
-        raise InputError("the simulations at the validation points failed")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GradpceWarning)
-        return prediction_errors(pce.predict(fresh.points), fresh.values)
+def _bought(samples: Samples, size: Size) -> Samples:
+    bought = samples.take(np.arange(size.n_samples))
+    bought.gradients[size.n_gradients :] = np.nan
+    return bought

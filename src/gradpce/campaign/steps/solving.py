@@ -1,100 +1,81 @@
 """Run a model at the points that the store has no result for."""
 
-import os
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from gradpce.campaign import own_models
+from gradpce.campaign.planning.chains import RunJob
+from gradpce.campaign.store import runs
 from gradpce.campaign.planning.jobs import SolveJob
-from gradpce.campaign.steps.points import draw_blocks, read_points
-from gradpce.campaign.store.samples import SCHEMA, path_of, unsolved, wants_gradient
-from gradpce.campaign.config.schema import SimulatorSpec
 from gradpce.campaign.planning.sources import Source
+from gradpce.campaign.steps.points import read_points
+from gradpce.campaign.steps.running import Tell
+from gradpce.campaign.steps.solver import Solver
 from gradpce.campaign.store.rows import Row, adding_rows
-from gradpce.models import Model, SimulationError
+from gradpce.campaign.store.samples import SCHEMA, has_value, unsolved
+from gradpce.errors import InputError
 
 # The built-in models solve faster than a file is written. A user's runs are saved one by one.
 _SAVE_EVERY = 2.0
+_TELL_EVERY = 5.0
+# This many failures, before any success, mean that the model is broken.
+_BROKEN = 20
 
 
-def solve_samples(job: SolveJob, points_table: str | Path) -> int:
+def solve_samples(job: SolveJob, points_table: str | Path, tell: Tell = print) -> int:
     """Store the job's samples, and return the number of solves that it took."""
-    source = job.source
-    source.verify()
-    about = {"settings": source.settings, "code": source.code}
-    save_every = 0.0 if isinstance(source.spec, SimulatorSpec) else _SAVE_EVERY
-    model: Any = None
-    count = 0
-    with ExitStack() as stack:
+    source, count, told_at = job.source, 0, time.monotonic()
+    save_every = _SAVE_EVERY if source.spec.IS_BUILT_IN else 0.0
+    # Until one run has worked, failures say nothing of their points, and use up no attempt.
+    has_worked = counts_failures = has_value(source.directory)
+    with closing(Solver(source)) as solver:
         for block, points in zip(job.blocks, read_points(points_table, job.blocks), strict=True):
-            with adding_rows(path_of(source, block), SCHEMA, about, save_every) as (rows, add):
+            path = block.path_in(source.directory)
+            with adding_rows(path, SCHEMA, solver.about, save_every) as (rows, add):
+                if not (counts_failures or any(row["value"] is not None for row in rows)):
+                    rows = []
                 for position in unsolved(block, rows, source.attempts):
-                    model = model or _open_model(source, stack)
-                    row = _solve(model, points[position], wants_gradient(block, position))
-                    if block.stream == "timing" and source.spec.kind == "channel":
-                        row["newton_steps"] = _count_newton_steps(model, points[position])
+                    point = points[position]
+                    row = _one_output(source, solver.run(point, block.wants_gradient(position)))
+                    if block.stream == "timing":
+                        row |= source.spec.diagnose(solver.simulator, point)
                     add(row | {"stream": block.stream, "block": block.number, "position": position})
-                    count += 1
+                    count, has_worked = count + 1, has_worked or row["value"] is not None
+                    if not has_worked and count == _BROKEN and not has_value(source.directory):
+                        raise InputError(
+                            f"The first {count} simulations of {source.title} all failed, so no "
+                            f"more are started. The last {row['status']}"
+                        )
+                    if time.monotonic() - told_at > _TELL_EVERY:
+                        tell(f"{source.title}: {count} of this job's {job.n_solves} runs are done")
+                        told_at = time.monotonic()
     return count
 
 
-def solve_flow(source: Source, realizations: int = 2) -> dict[str, np.ndarray]:
-    """The columns of the table `flow`: the channel's speed for the first few random walls."""
-    model = _pde_model(source)
-    (points,) = draw_blocks(source, {("flow", 0): realizations})
-    flows = [model.flow(point) for point in points]
-    x, y = np.concatenate([flow.points for flow in flows]).T
-    return {
-        "realization": np.repeat(np.arange(realizations), len(flows[0].speed)),
-        "x": x,
-        "y": y,
-        "speed": np.concatenate([flow.speed for flow in flows]),
+def simulate(job: RunJob, tell: Tell = print) -> None:
+    """Store the runs of a surrogate's round, but for those that an earlier job has stored."""
+    told_at = time.monotonic()
+    with closing(Solver(job.source)) as solver:
+        for run in job.runs:
+            path = runs.path_of(job.source.directory, job.level, run.position)
+            with adding_rows(path, runs.SCHEMA, solver.about, save_every=0) as (rows, add):
+                if len(rows) < run.attempt:
+                    row = solver.run(run.point, run.with_gradient)
+                    gradients = row["gradients"]
+                    add(row | {"gradients": None if gradients is None else gradients.ravel()})
+            if time.monotonic() - told_at > _TELL_EVERY:
+                count, told_at = len(list(path.parent.glob("*.parquet"))), time.monotonic()
+                tell(f"  {job.source.title}: {count:,} runs are done")
+
+
+def _one_output(source: Source, row: Row) -> Row:
+    values, gradients = row["values"], row["gradients"]
+    if values is not None and len(values) > 1:
+        raise InputError(
+            f"{source.title} gives {len(values)} outputs, and an experiment studies one. Name it "
+            "with the model's key `output`, or build a surrogate of them all."
+        )
+    return row | {
+        "value": None if values is None else float(values[0]),
+        "gradient": None if gradients is None else gradients[0].tolist(),
     }
-
-
-def _pde_model(source: Source) -> Any:
-    """The elliptic or the channel model, on the source's mesh."""
-    parameters = source.spec.model_dump(exclude={"kind"}, exclude_none=True)
-    if source.spec.kind == "elliptic":
-        from gradpce.models.elliptic import Elliptic
-
-        return Elliptic(source.cells[0], **parameters)
-    from gradpce.models.channel import Channel
-
-    return Channel(source.cells, **parameters)
-
-
-def _open_model(source: Source, stack: ExitStack) -> Model:
-    if isinstance(source.spec, SimulatorSpec):
-        directory = source.store / "runs" / source.key
-        return stack.enter_context(closing(own_models.simulator(source.spec, directory)))
-    return _pde_model(source)
-
-
-def _solve(model: Model, point: np.ndarray, with_gradient: bool) -> Row:
-    row: Row = {"point": point.tolist(), "with_gradient": with_gradient, "status": "ok"}
-    started, started_wall = time.process_time(), time.perf_counter()
-    try:
-        if with_gradient:
-            row["value"], gradient = model.value_and_gradient(point)
-            row["gradient"] = gradient.tolist()
-        else:
-            row["value"] = model.value(point)
-    except SimulationError as error:
-        # Relative paths still hold after the campaign is moved.
-        row["status"] = f"failed: {error}".replace(os.getcwd() + os.sep, "")
-        print(row["status"])
-    row["seconds"] = time.process_time() - started
-    row["wall_seconds"] = time.perf_counter() - started_wall
-    return row
-
-
-def _count_newton_steps(model: Any, point: np.ndarray) -> int | None:
-    try:
-        return model.count_newton_steps(point)
-    except SimulationError:
-        return None

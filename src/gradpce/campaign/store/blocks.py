@@ -12,7 +12,7 @@ _BLOCK = 100
 class Block(NamedTuple):
     """The first points of one seeded sequence."""
 
-    stream: str  # replication, reference, validation or timing
+    stream: str  # replication, coarse, reference, validation or timing
     number: int
     size: Size
 
@@ -25,10 +25,6 @@ class Block(NamedTuple):
 
     def wants_gradient(self, position: int) -> bool:
         return position % 2 == 0 if self.stream == "timing" else position < self.size.n_gradients
-
-    def wanted(self) -> dict[int, bool]:
-        """Each position, and whether its gradient is wanted."""
-        return {position: self.wants_gradient(position) for position in range(self.size.n_samples)}
 
 
 def blocks_of(stream: str, size: Size) -> list[Block]:

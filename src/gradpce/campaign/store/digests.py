@@ -35,7 +35,9 @@ _PLUMBING = (
     "campaign/store/digests.py",
     "campaign/store/parquet.py",
     "campaign/store/rows.py",
+    "campaign/store/labels.py",
     "surrogate/*checks.py",
+    "surrogate/progress.py",
     "surrogate/storage.py",
 )
 
@@ -123,5 +125,14 @@ def _tree_digest(tree: ast.Module, first_release: bool) -> str:
 
 
 def _bytes_digest(path: Path) -> str:
+    # A job asks again between runs, and a mesh can be large. A small file may be edited twice
+    # within one tick of the file system's clock.
+    status = path.stat()
+    read = _read_digest if status.st_size > 10**7 else _read_digest.__wrapped__
+    return read(path.absolute(), status.st_size, status.st_ctime_ns)
+
+
+@cache
+def _read_digest(path: Path, *version: int) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

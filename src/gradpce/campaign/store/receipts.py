@@ -6,16 +6,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from gradpce._files import atomic_write
-from gradpce.campaign.planning.budgets import Size
-from gradpce.campaign.planning.jobs import Job
+from gradpce.campaign.budgets import Size
 from gradpce.errors import FormatError
 
 _FORMAT = 1
 
 
-def write_receipt(path: str | Path, job: Job) -> None:
+def write_receipt(path: str | Path, work: dict[str, list[Size]]) -> None:
     with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps({"format": _FORMAT, "work": job.work}))
+        temporary.write_text(json.dumps({"format": _FORMAT, "work": work}))
 
 
 def read_receipts(paths: Iterable[Path]) -> dict[str, set[Size]]:

@@ -1,30 +1,38 @@
 """Stored rows, which are added to and never changed. Each file holds one replication or block."""
 
-import fcntl
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
+from gradpce._files import locked
 from gradpce.campaign.store.parquet import read_parquet, write_parquet
 from gradpce.errors import InputError
 
 Row = dict[str, Any]
 
 
-def read_rows(path: Path, columns: list[str] | None = None) -> list[Row]:
-    """The rows of one of the store's files, or none if it is not there yet."""
+def read_rows(path: Path, columns: list[str] | None = None, arrays: Sequence[str] = ()) -> list[Row]:
+    """The rows of one of the store's files, or none if it is not there yet.
+
+    The lists in the columns `arrays` come as NumPy's, which take a quarter of the memory.
+    """
     if not path.exists():
         return []
     remedy = (
         f"Restore it from a backup. Or delete it and the folder {_receipts_of(path)}, and run "
         "again: only its rows are computed anew."
     )
-    return read_parquet(path, remedy, columns)[0].to_pylist()
+    table = read_parquet(path, remedy, columns)[0]
+    rows: list[Row] = table.drop_columns(list(arrays)).to_pylist()
+    for name in arrays:
+        for row, cell in zip(rows, table[name], strict=True):
+            row[name] = cell.values.to_numpy() if cell.is_valid else None
+    return rows
 
 
 def lost_rows(path: Path) -> InputError:
@@ -43,12 +51,7 @@ def adding_rows(
 
     Added rows are on disk within `save_every` seconds of work, and when the block ends in any way.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with open(path.with_name(f".{path.stem}.lock"), "wb") as lock:
-        # The kernel frees this lock when its holder is killed. Some cluster file systems have no
-        # locks; there, two jobs that want the same rows at once may both compute them.
-        with suppress(OSError):
-            fcntl.flock(lock, fcntl.LOCK_EX)
+    with locked(path.with_name(f".{path.stem}.lock")):
         rows = read_rows(path)
         saved, saved_at = len(rows), time.monotonic()
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gradpce.campaign.planning.jobs import Block
-from gradpce.campaign.planning.sources import Source
+from gradpce.campaign.store.blocks import Block
 from gradpce.campaign.store.rows import Row, lost_rows, read_rows
 
 # One row a solve. A point has several if it failed, or if its gradient was asked for later.
+# A solve that failed in its gradient alone has a value.
 SCHEMA = pa.schema(
     {
         "stream": pa.string(),
@@ -47,14 +47,15 @@ class Samples(NamedTuple):
         return self.take(np.isfinite(self.values))
 
 
-def path_of(source: Source, block: Block) -> Path:
-    return source.directory / f"{block.name}.parquet"
+def files_in(folder: Path) -> list[Path]:
+    """The files of all its blocks."""
+    return sorted(folder.glob("*.parquet"))
 
 
-def wants_gradient(block: Block, position: int) -> bool:
-    if block.stream == "timing":
-        return position % 2 == 0
-    return position < block.size.n_gradients
+def has_value(folder: Path) -> bool:
+    """Whether any solve has succeeded."""
+    rows = (row for path in files_in(folder) for row in read_rows(path, ["value"]))
+    return any(row["value"] is not None for row in rows)
 
 
 def unsolved(block: Block, rows: Iterable[Row], attempts: int) -> list[int]:
@@ -64,20 +65,21 @@ def unsolved(block: Block, rows: Iterable[Row], attempts: int) -> list[int]:
         position = row["position"]
         if position not in left:
             continue
-        if row["status"] != "ok":
-            left[position] -= 1
-        elif row["with_gradient"] or not wants_gradient(block, position):
+        has_gradient = row["status"] == "ok" and row["with_gradient"]
+        if has_gradient or (row["value"] is not None and not block.wants_gradient(position)):
             left[position] = 0
+        elif row["status"] != "ok":
+            left[position] -= 1
     return [position for position, count in left.items() if count > 0]
 
 
-def read_samples(source: Source, blocks: Iterable[Block]) -> Samples:
+def read_samples(folder: Path, blocks: Iterable[Block]) -> Samples:
     """The samples of blocks that have been solved, one block after the other."""
     parts = []
     for block in blocks:
-        rows = read_rows(path_of(source, block))
+        rows = read_rows(block.path_in(folder))
         if unsolved(block, rows, attempts=1):
-            raise lost_rows(path_of(source, block))
+            raise lost_rows(block.path_in(folder))
         parts.append(as_samples(rows, block.size.n_samples))
     return Samples.joined(parts)
 
@@ -90,8 +92,8 @@ def as_samples(rows: list[Row], count: int) -> Samples:
     for row in reversed(rows):
         if (position := row["position"]) < count:
             samples.points[position] = row["point"]
-            if row["status"] == "ok":
+            if row["value"] is not None:
                 samples.values[position] = row["value"]
-                if row["with_gradient"]:
-                    samples.gradients[position] = row["gradient"]
+            if row["gradient"] is not None:
+                samples.gradients[position] = row["gradient"]
     return samples

@@ -1,17 +1,13 @@
 """Pick the rows of one curve out of the table of recoveries."""
 
-import math
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from gradpce.campaign.fields import cell_count
+
 Mesh = Literal["finest", "coarsest"]
-
-
-def cell_count(mesh: object) -> int:
-    """The number of cells of a mesh named like '80x4', and 0 for a model without one."""
-    return math.prod(map(int, mesh.split("x"))) if isinstance(mesh, str) else 0
 
 
 def on_mesh(rows: pd.DataFrame, mesh: Mesh) -> pd.DataFrame:

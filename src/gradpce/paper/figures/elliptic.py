@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from gradpce.paper.claims.selection import on_mesh
 from gradpce.campaign.figures import curves, style
-from gradpce.campaign.figures.errors import CENTRED
+from gradpce.campaign.figures.learning_curves import CENTRED
 
 _BUDGET = 80
 _DECADES = 6

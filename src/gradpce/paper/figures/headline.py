@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from gradpce.paper.claims import comparisons
 from gradpce.paper.claims.selection import curve, on_mesh
 from gradpce.campaign.figures import curves, style
-from gradpce.campaign.figures.errors import CENTRED
+from gradpce.campaign.figures.learning_curves import CENTRED
 
 _TITLES = {
     "manufactured": "Sparse polynomial",

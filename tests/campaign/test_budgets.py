@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gradpce.campaign.planning.budgets import buy_samples
+from gradpce.campaign.budgets import buy_samples
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The error against the budget: the paper's Figures 4, 6 and 9, and any experiment's curves."""
+"""Any experiment's error against its budget."""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -6,23 +6,6 @@ from matplotlib.figure import Figure
 from gradpce.campaign.figures import curves, style
 
 CENTRED = "Mean error / output's std"
-
-
-def mean_and_spread(summary: pd.DataFrame) -> Figure:
-    """The mean and the standard deviation of the RRMSE over the replications."""
-    summary = curves.papers_method(summary)
-    figure, (left, right) = style.panels(2)
-    curves.error_panel(left, summary, "rrmse_mean", "Mean of the RRMSE")
-    curves.error_panel(right, summary, "rrmse_std", "Std of the RRMSE")
-    return style.finish(figure, curves.replication_note(summary), ["Mean", "Standard deviation"])
-
-
-def methods(summary: pd.DataFrame) -> Figure:
-    """Every method on the same samples, by the error relative to the output's spread."""
-    figure, (left, right) = style.panels(2)
-    curves.error_panel(left, summary, "rrmse_centered_mean", CENTRED)
-    curves.error_panel(right, summary, "rrmse_centered_std", "Std of error / output's std")
-    return style.finish(figure, curves.replication_note(summary), ["Mean", "Standard deviation"])
 
 
 def learning_curves(summary: pd.DataFrame) -> Figure:

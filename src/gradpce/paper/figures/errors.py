@@ -1,0 +1,24 @@
+"""The error against the budget: the paper's Figures 4, 6 and 9, and our methods beside them."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gradpce.campaign.figures import curves, style
+from gradpce.campaign.figures.learning_curves import CENTRED
+
+
+def mean_and_spread(summary: pd.DataFrame) -> Figure:
+    """The mean and the standard deviation of the RRMSE over the replications."""
+    summary = curves.papers_method(summary)
+    figure, (left, right) = style.panels(2)
+    curves.error_panel(left, summary, "rrmse_mean", "Mean of the RRMSE")
+    curves.error_panel(right, summary, "rrmse_std", "Std of the RRMSE")
+    return style.finish(figure, curves.replication_note(summary), ["Mean", "Standard deviation"])
+
+
+def methods(summary: pd.DataFrame) -> Figure:
+    """Every method on the same samples, by the error relative to the output's spread."""
+    figure, (left, right) = style.panels(2)
+    curves.error_panel(left, summary, "rrmse_centered_mean", CENTRED)
+    curves.error_panel(right, summary, "rrmse_centered_std", "Std of error / output's std")
+    return style.finish(figure, curves.replication_note(summary), ["Mean", "Standard deviation"])

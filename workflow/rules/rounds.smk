@@ -1,0 +1,91 @@
+# A surrogate's rounds. How many there are depends on their results, so each step is a checkpoint.
+
+ROUNDS = str(RESULTS / "jobs/rounds/{chain}")
+PLACES = limits.Places(
+    workflow.resource_settings.cores,
+    workflow.resource_settings.nodes if workflow.non_local_exec else None,
+)
+CHAIN_OF = {goal.name: chain for chain in plan.chains.values() for goal in chain.goals}
+
+
+def runs_before(wildcards):
+    if not (step := int(wildcards.step)):
+        return []
+    path = checkpoints.fit_round.get(chain=wildcards.chain, step=step - 1).output.state
+    parts = range(len(plan.chain(wildcards.chain).state(step - 1)["jobs"]))
+    return [path, *(f"{path.removesuffix('json')}{part}.done" for part in parts)]
+
+
+def last_step(wildcards):
+    chain = CHAIN_OF[wildcards.surrogate]
+    for step in itertools.count():
+        path = checkpoints.fit_round.get(chain=chain.name, step=step).output.state
+        if not chain.state(step)["jobs"]:
+            return path
+
+
+def run_job(wildcards):
+    return plan.chain(wildcards.chain).job(int(wildcards.step), int(wildcards.part))
+
+
+wildcard_constraints:
+    step=r"\d+",
+    part=r"\d+",
+
+
+rule surrogates:
+    input:
+        expand(RESULTS / "surrogates/{name}/{file}", name=CHAIN_OF, file=SURROGATE_FILES),
+
+
+checkpoint fit_round:
+    input:
+        runs_before,
+    output:
+        state=ROUNDS + "/{step}.json",
+    log:
+        RESULTS / "logs/rounds/{chain}/{step}.log",
+    localrule: True
+    conda:
+        "../envs/gradpce.yaml"
+    params:
+        chain=lambda w: plan.chain(w.chain),
+        places=lambda _: PLACES,
+    script:
+        "../scripts/fit_round.py"
+
+
+rule run_round:
+    input:
+        ROUNDS + "/{step}.json",
+    output:
+        touch(ROUNDS + "/{step}.{part}.done"),
+    log:
+        RESULTS / "logs/rounds/{chain}/{step}.{part}.log",
+    conda:
+        "../envs/gradpce.yaml"
+    threads: lambda w: limits.solve_threads(run_job(w))
+    resources:
+        mem_mb=lambda w, attempt: limits.solve_megabytes(run_job(w), attempt),
+        runtime=lambda w, attempt: limits.solve_minutes(run_job(w), attempt),
+    params:
+        job=run_job,
+    script:
+        "../scripts/run_round.py"
+
+
+rule write_surrogate:
+    input:
+        last_step,
+    output:
+        [RESULTS / "surrogates/{surrogate}" / file for file in SURROGATE_FILES],
+    log:
+        RESULTS / "logs/surrogates/{surrogate}.log",
+    localrule: True
+    conda:
+        "../envs/gradpce.yaml"
+    params:
+        chain=lambda w: CHAIN_OF[w.surrogate],
+        code=lambda _: text_digest("report/*.*", "campaign/results/*.py"),
+    script:
+        "../scripts/write_surrogate.py"
