@@ -1,0 +1,108 @@
+"""One step of the rounds: from the runs so far to a surrogate, and to what comes next."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from gradpce.adaptive import verdicts
+from gradpce.adaptive.failures import gathered
+from gradpce.adaptive.points import next_points
+from gradpce.adaptive.spending import Share, next_shares
+from gradpce.adaptive.study import PAIRS, Progress, Request, Round, Runs, Step, Study, successes
+
+# This many failures in a row mean that the simulator is broken, not that some points are hard.
+_BROKEN = 8
+
+
+def advance(
+    study: Study,
+    rounds: Sequence[Round],
+    table: Runs | None = None,
+    previous: Progress | None = None,
+) -> Step:
+    """Fit the `rounds` so far and a user's `table` of earlier runs, and say what to do next.
+
+    The table is not charged to the budget. `previous` is the `progress` of the step that asked for
+    the last round. Without it, the earlier rounds are fitted again, to the same result.
+
+    A model's i-th point depends only on the inputs, the seed, the table's points and i. The target
+    only ends the rounds, and the budget only cuts the last one short.
+    """
+    progress = _progress(study, rounds, table, previous)
+    history = progress.history
+    region = _region_of_failures(study, rounds)
+    step = Step(progress.surrogate, history, warnings=[*filter(None, [region, _no_coarse(rounds)])])
+    fine, coarse = next_shares(study, history)
+    lost = _failures_in_a_row(rounds)
+    if lost >= _BROKEN or (lost and not fine.count and lost == history[-1]["runs"]):
+        return replace(step, status="failed", verdict=verdicts.all_failed(history, lost))
+
+    fitted = successes([table, *(one.fine for one in rounds)])
+    several = fitted is not None and fitted.values.shape[1] > 1
+    constant = fitted is not None and not np.ptp(fitted.values, axis=0).any()
+    if history and verdicts.is_met(study, history, constant):
+        verdict = verdicts.met(study, history, several, partly=region is not None)
+        return replace(step, status="met", verdict=verdict)
+    if not fine.count:
+        verdict = verdicts.out_of_budget(study, history, several)
+        return replace(step, status="budget", verdict=verdict)
+    return _with_requests(step, study, rounds, table, fine, coarse)
+
+
+def _progress(
+    study: Study, rounds: Sequence[Round], table: Runs | None, previous: Progress | None
+) -> Progress:
+    """Round 0 is the table alone."""
+    # Choosing points and checking a study should not wait for scikit-learn and pandas to load.
+    from gradpce.adaptive.assessing import assess
+
+    progress = previous or Progress(None, [])
+    first = progress.history[-1]["round"] + 1 if progress.history else 0 if table else 1
+    for count in range(first, len(rounds) + 1):
+        progress = assess(study, rounds[:count], table, progress)
+    return progress
+
+
+def _with_requests(
+    step: Step,
+    study: Study,
+    rounds: Sequence[Round],
+    table: Runs | None,
+    fine: Share,
+    coarse: Share | None,
+) -> Step:
+    start = sum(len(one.fine) for one in rounds)
+    stop, earlier = start + fine.count, table.points if table else None
+    points = next_points(study.inputs, max(stop, PAIRS), earlier, study.seed)
+    step = replace(step, fine=Request(points[start:stop], fine.gradients))
+    if coarse is None or not coarse.count:
+        return step
+    # After the pairs the models part, since a coarse fit is at its best on its own points, and
+    # fine runs there would flatter it.
+    start = sum(len(one.coarse or ()) for one in rounds)
+    stop = start + coarse.count
+    own = next_points(study.inputs, max(stop - PAIRS, 1), points[:PAIRS], study.seed, stream=1)
+    points = np.vstack([points[:PAIRS], own])
+    return replace(step, coarse=Request(points[start:stop], coarse.gradients))
+
+
+def _failures_in_a_row(rounds: Sequence[Round]) -> int:
+    """The number of runs in the last rounds that had no success."""
+    lost = takewhile(lambda one: not one.fine.succeeded.any(), reversed(rounds))
+    return sum(len(one.fine) for one in lost)
+
+
+def _region_of_failures(study: Study, rounds: Sequence[Round]) -> str | None:
+    if not rounds:
+        return None
+    points = np.vstack([one.fine.points for one in rounds])
+    return gathered(study.inputs, points, np.concatenate([one.fine.succeeded for one in rounds]))
+
+
+def _no_coarse(rounds: Sequence[Round]) -> str | None:
+    coarse = [one.coarse for one in rounds if one.coarse]
+    if coarse and not successes(coarse):
+        return f"all {sum(map(len, coarse))} runs of the coarse model failed, so it is not used"
+    return None

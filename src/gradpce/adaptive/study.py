@@ -1,0 +1,145 @@
+"""What the rounds are told, and what they answer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gradpce.basis.joint import Joint
+from gradpce.errors import InputError
+
+if TYPE_CHECKING:
+    from gradpce.estimator import SparsePCE
+
+# Fewer runs give no cross-validated error.
+FEWEST_RUNS = 3
+# Below this price, gradients are asked for without a second fit to see whether they pay.
+CHEAP_NU = 1.1
+# Both models run this many first points, which shows early whether the coarse one is of any use.
+PAIRS = 4
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    """What is wanted of a surrogate, and what its runs cost.
+
+    The unit of cost is one fine run without its gradient. With it, a run costs `nu` times as much.
+    A run of the coarse model costs `coarse_cost`, which is None if there is no such model.
+    `gradients` and `coarse_gradients` say whether each model can give them.
+    """
+
+    inputs: Joint
+    nu: float
+    target_error: float
+    max_budget: float
+    seed: int = 0
+    transform: str | None = "auto"
+    gradients: bool = True
+    coarse_cost: float | None = None
+    coarse_gradients: bool = True
+    outputs: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.nu < math.inf:
+            raise InputError(f"nu must be at least 1, not {self.nu}")
+        if not self.target_error > 0:
+            raise InputError(f"target_error must be positive, not {self.target_error}")
+        if not FEWEST_RUNS <= self.max_budget < math.inf:
+            raise InputError(
+                f"max_budget must pay for at least {FEWEST_RUNS} runs, so {self.max_budget} "
+                "will not do"
+            )
+        if self.coarse_cost is not None and not 0 < self.coarse_cost < 1:
+            raise InputError(
+                f"a coarse run must cost between 0 and 1 fine runs, not {self.coarse_cost}"
+            )
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`points` (N, d), `values` (N, m) and `gradients` (N, m, d), with NaN for what is missing.
+
+    A run that lacks a value has failed. `asked` marks the runs that were charged for a gradient.
+    """
+
+    points: np.ndarray
+    values: np.ndarray
+    gradients: np.ndarray | None = None
+    asked: np.ndarray | bool = False
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def succeeded(self) -> np.ndarray:
+        return np.isfinite(self.values).all(axis=1) & (self.values.shape[1] > 0)
+
+    def cost(self, nu: float) -> float:
+        return len(self) + (nu - 1) * int(np.broadcast_to(self.asked, len(self)).sum())
+
+
+def successes(parts: Sequence[Runs | None]) -> Runs | None:
+    """The runs of all `parts` that succeeded. Where all failed, a part's m may be anything."""
+    kept = [(part, part.succeeded) for part in parts if part and part.succeeded.any()]
+    if not kept:
+        return None
+    points = np.vstack([part.points[ok] for part, ok in kept])
+    values = np.vstack([part.values[ok] for part, ok in kept])
+    if all(part.gradients is None for part, _ in kept):
+        return Runs(points, values)
+    shape = values.shape[1], points.shape[1]
+    gradients = [
+        np.full((ok.sum(), *shape), np.nan) if part.gradients is None else part.gradients[ok]
+        for part, ok in kept
+    ]
+    return Runs(points, values, np.vstack(gradients))
+
+
+@dataclass(frozen=True)
+class Round:
+    """The runs that one step asked for."""
+
+    fine: Runs
+    coarse: Runs | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """Points (n, d) to run next on one model, with or without their gradients."""
+
+    points: np.ndarray
+    gradients: bool
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What one step hands to the next. `history` has a row for each round, in JSON's types."""
+
+    surrogate: SparsePCE | None
+    history: list[Row]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The surrogate of the runs so far, and either the next round or why there is none.
+
+    `status` is None while `fine` asks for more runs, and then "met", "budget" or "failed".
+    """
+
+    surrogate: SparsePCE | None
+    history: list[Row]
+    fine: Request | None = None
+    coarse: Request | None = None
+    status: str | None = None
+    verdict: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.surrogate, self.history)
