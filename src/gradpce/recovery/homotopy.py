@@ -28,7 +28,7 @@ _NOISE = 1e-14
 class Homotopy:
     """A point on the path of one system. `advance` moves it toward smaller residuals."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, max_steps: int | None = None) -> None:
         self.system = system
         operator, rows = system
         self._rank_limit = min(operator.n_rows, operator.n_columns)
@@ -39,7 +39,7 @@ class Homotopy:
         self.penalty = float(np.abs(self._correlation).max())
         self._noise = _NOISE * self.penalty
         self._stage_end = _STAGE * self.penalty
-        self._steps_left = 1000 + 50 * self._rank_limit
+        self._steps_left = max_steps or 1000 + 50 * self._rank_limit
         self._duals: list[np.ndarray] = []
 
     @property
