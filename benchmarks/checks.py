@@ -12,10 +12,10 @@ from accuracy_functions import FUNCTIONS, Function
 from scipy import stats
 
 from gradpce.basis.basis import Basis
-from gradpce.basis.inputs import as_input
+from gradpce.basis.joint import Joint
 from gradpce.recovery.auto import fit_auto
 from gradpce.surrogate import checks, gradient_checks, sampling_checks
-from gradpce.surrogate.fitting import Samples, standardize_samples
+from gradpce.surrogate.fitting import Samples
 from gradpce.surrogate.naming import Names
 
 SIZES = (10, 20, 40, 160)
@@ -40,10 +40,9 @@ def names_for(points):
 
 
 def doubts_about(points, laws):
-    n, d = points.shape
-    inputs = [as_input(law) for law in laws]
-    samples = standardize_samples(inputs, points, np.zeros((n, 1)), np.zeros((n, 1, d)))
-    return any(sampling_checks.doubts(samples, points, np.ones(n, bool), laws, names_for(points)))
+    joint, distinct = Joint.of(laws), np.ones(len(points), bool)
+    xi = joint.standardize(points)
+    return any(sampling_checks.doubts_about(joint, points, xi, distinct, names_for(points)))
 
 
 def points(replications, rng):

@@ -220,7 +220,9 @@ def test_an_unfitted_estimator_says_so():
         ({"random_state": "a"}, "random_state must be"),
         ({"inputs": stats.norm()}, "one for each column"),
         ({"inputs": [stats.norm()] * 2}, "3 columns, but inputs has 2"),
-        ({"inputs": [stats.norm(), stats.poisson(1), stats.norm()]}, r"inputs\[1\].*continuous"),
+        ({"inputs": [stats.norm(), "normal", stats.norm()]}, r"inputs\[1\].*expected a"),
+        ({"transform": "sqrt"}, "transform must be None, 'log' or 'auto'"),
+        ({"transform": "auto", "delta": 0}, "a given delta holds none out"),
     ],
 )
 def test_a_bad_argument_is_named(arguments, cause):

@@ -8,14 +8,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
-from gradpce.basis.inputs import Input, slopes, standardize
 from gradpce.errors import FormatError, GradpceWarning, InputError
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
-from gradpce.surrogate import arguments, checks, gradient_checks, refusals, sampling_checks, storage
-from gradpce.surrogate.expansion import Expansion, inputs_of, on_one_basis, quality_of
-from gradpce.surrogate.fitting import fit_outputs, standardize_samples
-from gradpce.surrogate.naming import counted, quoted
+from gradpce.surrogate import arguments, building, intake, storage
+from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.results import Results
 
 
@@ -24,8 +21,12 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    inputs : list or dict of frozen scipy.stats distributions, optional
-        The independent inputs, by position or by column name. Standard normal if left out.
+    inputs : list or dict of distributions, optional
+        The inputs, by position or by column name. Standard normal if left out.
+    correlation : matrix or dict, optional
+        The inputs' Pearson correlations, such as {("E", "nu"): 0.4}. Independent if left out.
+    transform : {None, "log", "auto"}
+        Fit the output, its logarithm, or whichever does better on held-out runs.
     degree : int, optional
         The highest total degree. If left out, cross-validation chooses it.
     max_terms : int, optional
@@ -51,6 +52,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self,
         inputs: Any = None,
         *,
+        correlation: Any = None,
+        transform: str | None = None,
         degree: int | None = None,
         max_terms: int | None = None,
         method: str = "auto",
@@ -59,6 +62,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         random_state: RandomState = 0,
     ) -> None:
         self.inputs = inputs
+        self.correlation = correlation
+        self.transform = transform
         self.degree = degree
         self.max_terms = max_terms
         self.method = method
@@ -67,85 +72,73 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(
-        self, X: Any, y: Any, gradients: Any = None, *, progress: Progress | None = None
+        self,
+        X: Any,
+        y: Any,
+        gradients: Any = None,
+        *,
+        coarse: "SparsePCE | None" = None,
+        progress: Progress | bool | None = None,
     ) -> Self:
         """Fit to points X (N, d) and values y (N,), or (N, m) for m outputs.
 
         `gradients` is (N, d), or (N, m, d), in the units of X and y, with NaN for a derivative
-        that was not computed. `progress` is called with the share of the work that is done.
+        that was not computed. `coarse` is a fitted surrogate of a cheaper model, for these runs
+        to correct. A long fit shows its progress on standard error, unless `progress` is False,
+        or a function to call with the share of the work that is done.
         Data that cannot be used raises a ValueError, and doubtful data a `GradpceWarning`.
         """
         settings = arguments.settings_of(
             self.method, self.degree, self.max_terms, self.delta, self.solver, self.random_state
         )
-        points, columns = arguments.points_of(X), arguments.column_names(X)
-        n_samples, dimension = points.shape
-        declared, distributions = self._distributions(columns, dimension)
-        values = arguments.values_of(y, n_samples)
-        flat, values = values.ndim == 1, values.reshape(n_samples, -1)
-        input_names = columns or declared or [f"x{k}" for k in range(dimension)]
-        output_names = arguments.output_names(y, values.shape[1])
-        names = arguments.names_of(X, n_samples, input_names, output_names)
-        arguments.reject_misaligned(X=X, y=y, gradients=gradients)
-        gradients = arguments.gradients_of(gradients, n_samples, names, bool(columns or declared))
-
-        refusals.refuse_missing_points(points, names)
-        refusals.refuse_failed_runs(values, gradients, names)
-        inputs = inputs_of(distributions, dimension)
-        samples = standardize_samples(inputs, points, values, gradients)
-        outside = refusals.outside_support(inputs, distributions, points, samples.points, names)
-        if outside:
-            raise InputError(_outside_message(outside, input_names))
-        firsts = checks.first_occurrences(points)
-        distinct = firsts == np.arange(n_samples)
-        refusals.refuse_too_large(samples, settings)
-        refusals.refuse_too_few(samples, int(distinct.sum()), settings, names)
-        _warn(checks.before_fit(samples, firsts, names))
-        _warn(sampling_checks.doubts(samples, points, distinct, distributions, names))
-
-        fits = fit_outputs(samples, settings, progress)
-        qualities = [
-            quality_of(fit, values[:, output], samples.gradients[:, output])
-            for output, fit in enumerate(fits)
-        ]
-        expansion = Expansion(
-            input_names,
-            distributions,
-            output_names,
-            flat,
-            settings.method,
-            n_samples,
-            *on_one_basis(fits),
-            qualities,
-        )
-        self._adopt(expansion, declared, named_columns=columns is not None)
-        _warn(gradient_checks.doubts(samples, distinct, fits, settings.method, names))
-        _warn(checks.after_fit(samples, distinct, qualities, names))
-        if progress is not None:
-            progress(1.0)
+        if not (coarse is None or isinstance(coarse, SparsePCE) and coarse.__sklearn_is_fitted__()):
+            raise InputError("coarse must be a SparsePCE that has been fitted to the coarse runs")
+        runs = intake.runs_of(self.inputs, self.correlation, X, y, gradients, settings)
+        cheap = None if coarse is None else coarse._fitted()
+        expansion = building.build(runs, settings, self.transform, cheap, progress, _warn)
+        named_columns = arguments.column_names(X) is not None
+        self._adopt(expansion, intake.declared_names(self.inputs), named_columns)
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
-        """The expansion's values at X: (N,), or (N, m)."""
-        expansion = self._fitted()
-        values = expansion.basis.evaluate(self._standardized(X)[1], expansion.coef.T)
-        return values[:, 0] if expansion.flat else values
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """The outputs at X: (N,), or (N, m). With `return_std`, also the error of each."""
+        expansion, xi = self._fitted(), self._standardized(X)[1]
+        outputs = 0 if expansion.flat else slice(None)
+        values = expansion.evaluate(xi)[:, outputs]
+        return (values, expansion.std(xi)[:, outputs]) if return_std else values
 
     def predict_gradient(self, X: Any) -> np.ndarray:
-        """The expansion's gradients at X, in the user's units: (N, d), or (N, m, d).
+        """The outputs' gradients at X, in the user's units: (N, d), or (N, m, d).
 
-        The last axis follows `input_names_`.
+        The last axis follows `input_names_`, and is NaN for an input that has no derivative.
         """
-        expansion = self._fitted()
-        points, xi = self._standardized(X)
-        chain = slopes(expansion.inputs, points, xi)
-        gradients = [expansion.basis.evaluate_gradient(xi, coef) * chain for coef in expansion.coef]
-        return gradients[0] if expansion.flat else np.stack(gradients, axis=1)
+        expansion, (points, xi) = self._fitted(), self._standardized(X)
+        gradients = expansion.joint.user_gradients(points, xi, expansion.gradients(xi))
+        return gradients[:, 0] if expansion.flat else gradients
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted surrogate to a versioned file, without pickle, for `load`."""
+    @property
+    def transform_(self) -> Any:
+        """Whether `coef_` describes the output (None) or its logarithm ("log")."""
+        names = [transform.name for transform in self._fitted().transforms]
+        return self._by_output(np.array(names, dtype=object))
+
+    @property
+    def coarse_weight_(self) -> Any:
+        """The factor on the coarse surrogate: 0 if it did not help, and NaN if there was none."""
+        return self._by_output(self._fitted().figures("coarse_weight"))
+
+    @property
+    def warnings_(self) -> list[str]:
+        """The warnings that the fit gave."""
+        return list(self._fitted().warnings)
+
+    def save(self, path: str | os.PathLike[str], *, with_runs: bool = False) -> None:
+        """Write the fitted surrogate to a versioned file, without pickle, for `load`.
+
+        `with_runs` adds the runs' points and values, which a report needs for its parity plot.
+        """
         expansion, parameters = self._fitted(), self.get_params(deep=False)
-        del parameters["inputs"]  # the expansion holds them
+        del parameters["inputs"], parameters["correlation"]  # the expansion holds them
         if not isinstance(self.random_state, int | np.integer):
             parameters["random_state"] = None
         record = {
@@ -153,7 +146,7 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
             "declared_names": self._declared_names,
             "named_columns": hasattr(self, "feature_names_in_"),
         }
-        storage.write(path, expansion, record)
+        storage.write(path, expansion, record, with_runs)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_expansion" in vars(self)
@@ -165,48 +158,12 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         if named_columns:
             self.feature_names_in_ = np.array(expansion.input_names, dtype=object)
 
-    def _distributions(
-        self, columns: list[str] | None, dimension: int
-    ) -> tuple[list[str] | None, list[Any] | None]:
-        """The names in `inputs`, and the distributions in the order of X's columns."""
-        declared, distributions = arguments.distributions_of(self.inputs)
-        if columns and len(set(columns)) < len(columns):
-            twice = sorted({name for name in columns if columns.count(name) > 1})
-            raise InputError(f"X has more than one column called {quoted(twice)}")
-        if distributions and declared and columns:
-            _require_columns(columns, declared, "inputs")
-            return declared, [distributions[declared.index(name)] for name in columns]
-        if distributions and len(distributions) != dimension:
-            raise InputError(
-                f"X has {counted(dimension, 'column')}, "
-                f"but inputs has {counted(len(distributions), 'distribution')}"
-            )
-        return declared, distributions
-
     def _standardized(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         """New points in the order of `input_names_`: in the user's units, and standardized."""
-        expansion = self._fitted()
-        points, columns = arguments.points_of(X), arguments.column_names(X)
-        if columns and (hasattr(self, "feature_names_in_") or self._declared_names):
-            _require_columns(columns, expansion.input_names, "the fit")
-            if len(columns) == self.n_features_in_:
-                points = points[:, [columns.index(name) for name in expansion.input_names]]
-        if points.shape[1] != self.n_features_in_:
-            raise InputError(
-                f"X has {points.shape[1]} features, but SparsePCE is expecting "
-                f"{self.n_features_in_} features as input"
-            )
-        names = arguments.names_of(X, len(points), expansion.input_names, expansion.output_names)
-        refusals.refuse_missing_points(points, names)
-        inputs = expansion.inputs
-        xi = standardize(inputs, points)
-        outside = refusals.outside_support(inputs, expansion.distributions, points, xi, names)
-        # Polynomials go on beyond the support, but a transform has no value there.
-        if undefined := {k: text for k, text in outside.items() if type(inputs[k]) is not Input}:
-            raise InputError(_outside_message(undefined, expansion.input_names))
-        if outside:
-            message = _outside_message(outside, expansion.input_names)
-            _warn([f"{message}. Predictions there are extrapolations"], stacklevel=4)
+        joint = self._fitted().joint
+        by_name = bool(hasattr(self, "feature_names_in_") or self._declared_names)
+        points, xi, doubts = intake.new_points(joint, X, by_name)
+        _warn(doubts)
         return points, xi
 
 
@@ -214,32 +171,16 @@ def load(path: str | os.PathLike[str]) -> SparsePCE:
     """Read a surrogate that `SparsePCE.save` or `gradpce fit` wrote."""
     expansion, record = storage.read(path)
     try:
-        inputs: Any = expansion.distributions
-        if record["declared_names"]:
-            by_name = dict(zip(expansion.input_names, inputs, strict=True))
-            inputs = {name: by_name[name] for name in record["declared_names"]}
-        estimator = SparsePCE(inputs, **record["parameters"])
-        estimator._adopt(expansion, record["declared_names"], record["named_columns"])
+        declared = record["declared_names"]
+        inputs, correlation = intake.as_arguments(expansion.joint, declared)
+        estimator = SparsePCE(inputs, correlation=correlation, **record["parameters"])
+        estimator._adopt(expansion, declared, record["named_columns"])
     except (KeyError, TypeError) as error:
         raise FormatError(f"{path} is damaged ({error}). Repeat the fit") from None
     return estimator
 
 
-def _require_columns(columns: list[str], expected: list[str], source: str) -> None:
-    if missing := [name for name in expected if name not in columns]:
-        raise InputError(
-            f"X lacks the column {quoted(missing)} of {source}. It has {quoted(columns, 12)}"
-        )
-    if extra := [name for name in columns if name not in expected]:
-        raise InputError(f"X has the column {quoted(extra)}, which is not in {source}")
-
-
-def _outside_message(messages: dict[int, str], input_names: list[str]) -> str:
-    first, *others = messages
-    also = f". The same goes for {quoted([input_names[k] for k in others])}" if others else ""
-    return messages[first] + also
-
-
-def _warn(messages: Iterable[str], stacklevel: int = 3) -> None:
+def _warn(messages: Iterable[str]) -> None:
+    """Warn at the user's line, from a function that `fit` or `predict` has called."""
     for message in messages:
-        warnings.warn(message, GradpceWarning, stacklevel=stacklevel)
+        warnings.warn(message, GradpceWarning, stacklevel=4)

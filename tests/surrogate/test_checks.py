@@ -8,7 +8,8 @@ from scipy import stats
 
 from gradpce import SparsePCE
 from gradpce.errors import GradpceWarning, InputError
-from gradpce.surrogate import fitting, gradient_checks
+from gradpce.recovery import l1
+from gradpce.surrogate import gradient_checks
 
 INPUTS = {"a": stats.norm(5, 2), "b": stats.uniform(-1, 2), "c": stats.lognorm(0.3)}
 
@@ -189,12 +190,12 @@ def test_too_few_samples():
 
 def test_a_solve_that_fails_says_so(monkeypatch):
     assert "comes within delta = 0" in doubts(*runs(), delta=0)
-    solve = fitting.fit_l1
+    solve = l1.fit_l1
 
     def unfinished(*given, **named):
         return dataclasses.replace(solve(*given, **named), status="not converged", gap=0.25)
 
-    monkeypatch.setattr(fitting, "fit_l1", unfinished)
+    monkeypatch.setattr(l1, "fit_l1", unfinished)
     assert "'not converged' (duality gap 2.5e-01)" in doubts(*runs())
 
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from gradpce import SparsePCE, load
-from gradpce.errors import FormatError, InputError
+from gradpce.errors import FormatError
 
 # Written by release 0.1.0 from y = E t + log k, and never to be written again.
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "surrogate-v1.pce"
@@ -57,9 +57,9 @@ def test_everything_survives_the_round_trip(tmp_path, method, named):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     def newer(header):
-        return json.dumps(json.loads(header) | {"format_version": 2})
+        return json.dumps(json.loads(header) | {"format_version": 3})
 
-    with pytest.raises(FormatError, match="format version 2.*Upgrade"):
+    with pytest.raises(FormatError, match="format version 3.*Upgrade"):
         load(rewritten(tmp_path / "new.pce", "surrogate.json", newer))
 
 
@@ -87,11 +87,9 @@ def test_damage_is_reported_or_harmless(tmp_path):
         np.testing.assert_array_equal(coef, original)
 
 
-def test_a_distribution_without_a_name_fits_but_is_not_saved(tmp_path):
+def test_a_distribution_without_a_name_is_saved_too(tmp_path):
     histogram = stats.rv_histogram(([1, 2, 1], [0, 1, 2, 3]))
     X = histogram.rvs(size=(20, 1), random_state=0)
-    pce = SparsePCE([histogram], method="l1", degree=3).fit(X, X[:, 0])
-    assert pce.mean_ == pytest.approx(1.5, rel=0.01)
-    with pytest.raises(InputError, match="'x0' is rv_histogram.*can be saved"):
-        pce.save(tmp_path / "one.pce")
-    assert not list(tmp_path.iterdir())
+    SparsePCE([histogram], method="l1", degree=3).fit(X, X[:, 0]).save(tmp_path / "one.pce")
+    pce = load(tmp_path / "one.pce")
+    assert (pce.mean_, pce.variance_) == pytest.approx((1.5, histogram.var()))

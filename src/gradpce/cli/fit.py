@@ -17,7 +17,7 @@ from gradpce.errors import InputError
 from gradpce.estimator import SparsePCE
 from gradpce.recovery.fit import Fit
 from gradpce.surrogate import gradient_checks, storage
-from gradpce.surrogate.fitting import standardize_samples
+from gradpce.surrogate.fitting import Samples
 from gradpce.tables.formats import naming
 from gradpce.tables.inputs_file import read_inputs
 from gradpce.tables.runs import Runs, read_runs
@@ -106,7 +106,9 @@ def _fit_values_alone(pce: SparsePCE, X: pd.DataFrame, y: pd.DataFrame) -> Spars
 def _check_gradients(baseline: SparsePCE, runs: Runs, doubts: list[str]) -> None:
     """Hold the gradients to a surrogate that has never seen them."""
     expansion = baseline._fitted()
-    samples = standardize_samples(expansion.inputs, runs.points, runs.values, runs.gradients)
+    joint, xi = expansion.joint, expansion.joint.standardize(runs.points)
+    slopes = joint.standardize_gradients(runs.points, xi, runs.gradients)
+    samples = Samples(joint.families, xi, runs.values, slopes)
     inputs = expansion.input_names
     for k, (output, quality) in enumerate(
         zip(expansion.output_names, expansion.qualities, strict=True)

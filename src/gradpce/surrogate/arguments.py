@@ -2,19 +2,16 @@
 
 import math
 import numbers
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
 
-from gradpce.basis.declarations import frozen
 from gradpce.errors import InputError
 from gradpce.surrogate.fitting import Settings
 from gradpce.surrogate.methods import method_named
-from gradpce.surrogate.naming import Names, quoted
+from gradpce.surrogate.naming import Names
 
 SOLVERS = ("auto", "cvxpy")
 # Beyond this, the polynomials overflow in the tails of their own distributions.
@@ -57,28 +54,11 @@ def settings_of(
     )
 
 
-def distributions_of(inputs: Any) -> tuple[list[str] | None, list[Any] | None]:
-    """The names and the frozen distributions in `inputs`; None for what it does not give."""
-    if inputs is None:
-        return None, None
-    if isinstance(inputs, Mapping):
-        names, given = [str(name) for name in inputs], list(inputs.values())
-    elif isinstance(inputs, list | tuple | np.ndarray):
-        names, given = None, list(inputs)
-    else:
-        raise InputError(
-            "inputs must be a list of distributions, one for each column of X, or a dict of them "
-            f"by column name, not a {type(inputs).__name__}"
-        )
-    if not given:
-        raise InputError("inputs is empty: leave it out for standard normal inputs")
-    distributions = []
-    for k, distribution in enumerate(given):
-        try:
-            distributions.append(frozen(distribution))
-        except InputError as error:
-            raise InputError(f"inputs[{names[k] if names else k!r}]: {error}") from None
-    return names, distributions
+def transform_of(transform: Any) -> str | None:
+    """The argument `transform`, checked."""
+    if not (transform is None or isinstance(transform, str) and transform in ("log", "auto")):
+        raise InputError(f"transform must be None, 'log' or 'auto', not {transform!r}")
+    return transform
 
 
 def column_names(table: Any) -> list[str] | None:
@@ -106,11 +86,17 @@ def as_numbers(table: Any, name: str, estimator: Any = None) -> np.ndarray:
     if type(table) is np.ndarray and table.dtype == np.float64:
         return table
     if hasattr(table, "iloc"):
+        kinds = set(table.dtypes) if table.ndim == 2 else {table.dtype}
+        if kinds == {np.dtype(float)}:
+            return np.asarray(table)
         _reject_text_columns(table, name)
     if sparse.issparse(table):
         raise TypeError(f"Sparse data was passed for {name}, but dense data is required")
     if np.ma.isMaskedArray(table):
         table = np.ma.filled(table.astype(float), np.nan)
+    # scikit-learn takes long to import, which the command line's plain numbers need not pay.
+    from sklearn.utils import check_array
+
     return check_array(
         table,
         dtype=np.float64,
@@ -153,32 +139,6 @@ def values_of(y: Any, n_samples: int) -> np.ndarray:
     return values
 
 
-def gradients_of(gradients: Any, n_samples: int, names: Names, named_inputs: bool) -> np.ndarray:
-    """`gradients` as (N, m, d). A frame's columns, and a dict's keys, are matched by name."""
-    shape = n_samples, len(names.outputs), len(names.inputs)
-    if gradients is None:
-        return np.full(shape, np.nan)
-    if isinstance(gradients, Mapping):
-        return _gradients_by_output(gradients, n_samples, names, named_inputs)
-    if isinstance(gradients, list | tuple) and any(row is None for row in gradients):
-        like = next((np.shape(row) for row in gradients if row is not None), shape[1:])
-        gradients = [np.full(like, np.nan) if row is None else row for row in gradients]
-    array = as_numbers(gradients, "gradients")
-    columns = column_names(gradients)
-    if columns and named_inputs and len(array) == n_samples:
-        by_name = _gradients_by_column(array, columns, names)
-        if by_name is not None:
-            return by_name
-    expected = shape if shape[1] > 1 else (n_samples, shape[2])
-    if array.shape not in (shape, expected) and not (array.shape == shape[:1] == (np.prod(shape),)):
-        axes = "samples, outputs, inputs" if shape[1] > 1 else "samples, inputs"
-        raise InputError(
-            f"gradients must have shape {expected} ({axes}), not {array.shape}. "
-            "Put NaN where a derivative was not computed"
-        )
-    return array.reshape(shape)
-
-
 def reject_misaligned(**tables: Any) -> None:
     """Rows are paired by position, which is surely a slip if frames list them in other orders."""
     frames = [(name, table.index) for name, table in tables.items() if hasattr(table, "iloc")]
@@ -189,54 +149,6 @@ def reject_misaligned(**tables: Any) -> None:
                 f"{first_name} and {name} have the same index in different orders, and rows are "
                 f"paired by position. Pass {name}.loc[{first_name}.index], or plain arrays"
             )
-
-
-def _gradients_by_output(
-    gradients: Mapping[Any, Any], n_samples: int, names: Names, named_inputs: bool
-) -> np.ndarray:
-    if unknown := [key for key in gradients if key not in names.outputs]:
-        raise InputError(
-            f"gradients has the key {quoted(unknown)}, but the outputs are {quoted(names.outputs)}"
-        )
-    parts = [
-        gradients_of(
-            gradients.get(output), n_samples, Names(names.inputs, [output], ()), named_inputs
-        )
-        for output in names.outputs
-    ]
-    return np.concatenate(parts, axis=1)
-
-
-def _gradients_by_column(array: np.ndarray, columns: list[str], names: Names) -> np.ndarray | None:
-    """Place columns named x1, dy/dx1 or dy_dx1; None if no column has such a name."""
-    places = [_place(column, names) for column in columns]
-    if all(place is None for place in places):
-        return None
-    if unknown := [column for column, place in zip(columns, places, strict=True) if place is None]:
-        raise InputError(
-            f"the column {quoted(unknown)} of gradients is not a derivative by one of the inputs, "
-            f"such as 'd{names.outputs[0]}/d{names.inputs[0]}'"
-        )
-    if len(set(places)) < len(places):
-        twice = [c for c, place in zip(columns, places, strict=True) if places.count(place) > 1]
-        raise InputError(f"the columns {quoted(twice)} of gradients stand for the same derivative")
-    result = np.full((len(array), len(names.outputs) * len(names.inputs)), np.nan)
-    result[:, np.array(places)] = array
-    return result.reshape(len(array), len(names.outputs), -1)
-
-
-def _place(column: str, names: Names) -> int | None:
-    """Where a derivative's column belongs among the m·d derivatives."""
-    single = len(names.outputs) == 1
-    if single and column in names.inputs:
-        return names.inputs.index(column)
-    for split in re.finditer("[/_]d", column):
-        output, name = column[1 : split.start()], column[split.end() :]
-        # A plain array gives its output no name that the column could be held to.
-        output = "y" if list(names.outputs) == ["y"] else output
-        if column[0] == "d" and name in names.inputs and output in names.outputs:
-            return names.outputs.index(output) * len(names.inputs) + names.inputs.index(name)
-    return None
 
 
 def _reject_text_columns(table: Any, name: str) -> None:

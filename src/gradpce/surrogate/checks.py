@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gradpce.surrogate.expansion import Quality
 from gradpce.surrogate.fitting import Samples, is_constant
 from gradpce.surrogate.naming import Names, counted, listing
+from gradpce.surrogate.quality import Quality
 
 # What programs write in place of a result: 0, -1, -999, 9999.9, 1e+30 and their like.
 _PLACEHOLDER = re.compile(r"-?(0|1|9{3,}(\.9+)?|10{3,}|1e\+\d+|9\.9+e\+\d+)")

@@ -1,25 +1,21 @@
-"""From checked data to expansions: standardize, choose the basis, call the method.
-
-Everything in the estimator that decides a coefficient is here. A campaign keys its stored
-recoveries by a digest of this file, so checks and reporting belong elsewhere.
-"""
+"""From standardized runs to expansions: choose the basis, and call the method."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.indices import count_terms
-from gradpce.basis.inputs import Input, slopes, standardize
 from gradpce.basis.polynomials import Family
 from gradpce.recovery.design import Design
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
 from gradpce.surrogate.methods import METHODS, Method
+from gradpce.surrogate.progress import part
 
 # The search for a degree stays among bases that take seconds. These are constants, and not the
 # free memory, so that a fit is the same on every machine.
@@ -53,17 +49,14 @@ class Samples:
     values: np.ndarray
     gradients: np.ndarray
 
-
-def standardize_samples(
-    inputs: Sequence[Input], points: np.ndarray, values: np.ndarray, gradients: np.ndarray
-) -> Samples:
-    """Take runs from the user's units to standardized variables, by the chain rule."""
-    xi = standardize(inputs, points)
-    with np.errstate(all="ignore"):
-        gradients = gradients / slopes(inputs, points, xi)[:, None, :]
-    # Where a map is flat, a derivative says nothing about the standardized variable.
-    gradients[np.isinf(gradients)] = np.nan
-    return Samples(tuple(one.family for one in inputs), xi, values, gradients)
+    @staticmethod
+    def joined(parts: Sequence[Samples]) -> Samples:
+        """The outputs of several `parts` at the same points, side by side."""
+        return replace(
+            parts[0],
+            values=np.hstack([one.values for one in parts]),
+            gradients=np.hstack([one.gradients for one in parts]),
+        )
 
 
 def is_constant(values: np.ndarray, gradients: np.ndarray) -> bool:
@@ -84,9 +77,9 @@ def fit_outputs(samples: Samples, settings: Settings, progress: Progress | None)
         else:
             groups.setdefault(np.isnan(gradients).tobytes(), []).append(output)
     for outputs in groups.values():
-        part = _part(progress, len(fits) / n_outputs, len(outputs) / n_outputs)
+        told = part(progress, len(fits) / n_outputs, len(outputs) / n_outputs)
         fit_group = _fit_own_basis if settings.traits.own_basis else _fit_total_degree
-        fits.update(zip(outputs, fit_group(samples, outputs, settings, part), strict=True))
+        fits.update(zip(outputs, fit_group(samples, outputs, settings, told), strict=True))
     return [fits[output] for output in range(n_outputs)]
 
 
@@ -111,7 +104,7 @@ def _fit_own_basis(
             degree=settings.degree,
             max_terms=settings.max_terms,
             random_state=settings.random_state,
-            progress=_part(progress, position / len(outputs), 1 / len(outputs)),
+            progress=part(progress, position / len(outputs), 1 / len(outputs)),
         )
         for position, output in enumerate(outputs)
     ]
@@ -127,26 +120,26 @@ def _fit_total_degree(
         basis = Basis.total(samples.families, degree, settings.max_terms)
         return Design(basis, samples.points, known, settings.random_state)
 
-    def solve(design: Design, output: int, delta: float | str, part: Progress | None) -> Fit:
+    def solve(design: Design, output: int, delta: float | str, told: Progress | None) -> Fit:
         if not settings.traits.takes_delta:
             return method(design, *_data(samples, output))
         return method(
-            design, *_data(samples, output), delta=delta, solver=settings.solver, progress=part
+            design, *_data(samples, output), delta=delta, solver=settings.solver, progress=told
         )
 
     if settings.degree is not None:
         design, share = design_of(settings.degree), 1 / len(outputs)
         return [
-            solve(design, output, settings.delta, _part(progress, position * share, share))
+            solve(design, output, settings.delta, part(progress, position * share, share))
             for position, output in enumerate(outputs)
         ]
 
-    sizes = _candidate_sizes(known, settings)
+    sizes = _candidate_sizes(samples.families, known, settings)
     best = _search_degrees(
         sizes,
         {output: float(np.std(samples.values[:, output])) for output in outputs},
         design_of,
-        lambda design, output, part: solve(design, output, "cv", part),
+        lambda design, output, told: solve(design, output, "cv", told),
         progress,
     )
     if settings.delta == "cv":
@@ -154,16 +147,19 @@ def _fit_total_degree(
     return [solve(best[output][0], output, settings.delta, None) for output in outputs]
 
 
-def _candidate_sizes(known: np.ndarray, settings: Settings) -> dict[int, int]:
+def _candidate_sizes(
+    families: tuple[Family, ...], known: np.ndarray, settings: Settings
+) -> dict[int, int]:
     """The number of terms for each degree that the search may try."""
     n_samples, dimension = known.shape
+    tops = tuple(family.top_degree for family in families)
     most = min(settings.traits.most_terms, _MOST_ENTRIES // n_samples)
     if settings.traits.needs_equations:
         # Each fold trains on four fifths of the equations, and needs more of them than terms.
         most = min(most, 2 * (n_samples + int(known.sum())) // 3)
     sizes: dict[int, int] = {}
     for degree in range(1, _MOST_DEGREE + 1):
-        size = min(count_terms(dimension, degree), settings.max_terms or 2**62)
+        size = min(count_terms(dimension, degree, tops), settings.max_terms or 2**62)
         if sizes and (size > most or size == sizes[degree - 1]):
             break
         sizes[degree] = size
@@ -186,7 +182,7 @@ def _search_degrees(
         design = design_of(degree)
         share = size / sum(sizes.values()) / len(searching)
         for output in searching:
-            fit = solve(design, output, _part(progress, done, share))
+            fit = solve(design, output, part(progress, done, share))
             done += share
             misses[output] += 1
             if output not in best or fit.cv_rmse < 0.99 * errors[output]:
@@ -209,8 +205,3 @@ def _data(samples: Samples, output: int) -> tuple[np.ndarray, np.ndarray | None]
     gradients = np.ascontiguousarray(samples.gradients[:, output])
     values = np.ascontiguousarray(samples.values[:, output])
     return values, None if np.isnan(gradients).all() else gradients
-
-
-def _part(progress: Progress | None, start: float, share: float) -> Progress | None:
-    """Report one step's progress as a part of the whole."""
-    return None if progress is None else lambda done: progress(start + share * done)

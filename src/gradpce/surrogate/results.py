@@ -159,7 +159,7 @@ class Results:
         return self._by_output(function(expansion.basis.indices, expansion.coef))
 
     def _quality(self, name: str) -> Any:
-        return self._by_output(np.array([getattr(one, name) for one in self._fitted().qualities]))
+        return self._by_output(self._fitted().figures(name))
 
     def _interval(self, name: str, *shape: int) -> np.ndarray:
         bounds = [

@@ -5,30 +5,16 @@ flag differences that nobody cares about.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from gradpce.basis.inputs import STANDARD_NORMAL
 from gradpce.basis.joint import Joint
-from gradpce.surrogate.fitting import Samples
 from gradpce.surrogate.naming import Names, listing, quoted
 
 # The chance, for each kind of test, that it flags any input of a correctly drawn table.
 _FALSE_ALARM = 4e-5
-
-
-def doubts(
-    samples: Samples,
-    points: np.ndarray,
-    distinct: np.ndarray,
-    distributions: Sequence[Any] | None,
-    names: Names,
-) -> Iterator[str]:
-    """`doubts_about`, for independent inputs."""
-    joint = Joint.of(distributions, names=names.inputs)
-    return doubts_about(joint, points, samples.points, distinct, names)
 
 
 def doubts_about(

@@ -1,4 +1,4 @@
-"""The file of a saved surrogate: a zip archive of one JSON header and two NumPy arrays.
+"""The file of a saved surrogate: a zip archive of one JSON header and NumPy arrays.
 
 Nothing in it is pickled, and reading it runs no code that it names.
 """
@@ -9,60 +9,49 @@ import math
 import os
 import zipfile
 import zlib
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 import gradpce
 from gradpce._files import atomic_write
-from gradpce.basis.basis import Basis
-from gradpce.basis.declarations import frozen, label, parameters_of
-from gradpce.basis.polynomials import Family
-from gradpce.errors import FormatError, InputError
-from gradpce.recovery.fit import Intervals
-from gradpce.surrogate.expansion import Expansion, Quality, inputs_of
+from gradpce.errors import FormatError
+from gradpce.surrogate import records
+from gradpce.surrogate.expansion import Expansion
 
 FORMAT = "gradpce-surrogate"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 HEADER = "surrogate.json"
 _MOST_BYTES = 4 * 10**9
-_BOUNDS = ("mean", "variance", "sobol_first", "sobol_total")
 
 
-def write(path: str | os.PathLike[str], expansion: Expansion, estimator: dict[str, Any]) -> None:
+def write(
+    path: str | os.PathLike[str], expansion: Expansion, estimator: dict[str, Any], with_runs: bool
+) -> None:
     """Save `expansion`, and beside it the plain data that describes its `estimator`."""
-    distributions = expansion.distributions or [None] * len(expansion.input_names)
-    inputs = zip(expansion.input_names, distributions, expansion.basis.families, strict=True)
-    outputs = zip(expansion.output_names, expansion.qualities, strict=True)
+    record, arrays = records.record_of(expansion, with_runs)
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "written_by": f"gradpce {gradpce.__version__}",
         "estimator": estimator,
-        "method": expansion.method,
-        "n_samples": expansion.n_samples,
-        "flat": expansion.flat,
-        "inputs": [_input_record(*one) for one in inputs],
-        "outputs": [
-            {"name": name} | asdict(quality) | {"held_out": None} for name, quality in outputs
-        ],
     }
-    members = {HEADER: json.dumps(plain(header), indent=1, allow_nan=False).encode()}
-    for name, array in [("indices.npy", expansion.basis.indices), ("coef.npy", expansion.coef)]:
-        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
-        members[name] = buffer.getvalue()
     with atomic_write(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        for name, content in members.items():
+
+        def add(name: str, content: bytes) -> None:
             # A bare ZipInfo has a fixed date, so the same fit gives the same bytes.
             member = zipfile.ZipInfo(name)
             member.external_attr = 0o644 << 16
-            archive.writestr(member, content, zipfile.ZIP_DEFLATED)
+            archive.writestr(member, content, zipfile.ZIP_DEFLATED, compresslevel=1)
+
+        add(HEADER, json.dumps(plain(header | record), indent=1, allow_nan=False).encode())
+        for name, array in arrays.items():
+            np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+            add(f"{name}.npy", buffer.getvalue())
 
 
 def read(path: str | os.PathLike[str]) -> tuple[Expansion, dict[str, Any]]:
-    """What `write` was given."""
+    """What `write` was given, by this release or an earlier one."""
     with open(path, "rb") as file:
         not_ours = FormatError(f"{path} is not a surrogate saved by gradpce")
         if file.read(2) != b"PK":
@@ -81,11 +70,12 @@ def read(path: str | os.PathLike[str]) -> tuple[Expansion, dict[str, Any]]:
                         f"{path} has format version {header['format_version']}, and this release "
                         f"reads up to version {FORMAT_VERSION}. Upgrade gradpce to open it"
                     )
-                indices, coef = (
-                    np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
-                    for name in ("indices.npy", "coef.npy")
-                )
-            return _expansion(header, indices, coef), dict(header["estimator"])
+                arrays = {
+                    name[:-4]: np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+                    for name in archive.namelist()
+                    if name.endswith(".npy")
+                }
+            return records.expansion_of(header, arrays), dict(header["estimator"])
         except FormatError:
             raise
         except (
@@ -114,62 +104,3 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)
-
-
-def _input_record(name: str, distribution: Any, family: Family) -> dict[str, Any]:
-    record: dict[str, Any] = {"name": name, "family": asdict(family), "distribution": None}
-    if distribution is not None:
-        record["distribution"], parameters = parameters_of(distribution)
-        if record["distribution"] is None:
-            raise InputError(
-                f"the input '{name}' is {label(distribution)}, and only the distributions that "
-                "scipy.stats knows by name can be saved"
-            )
-        # JSON has no infinity, which a truncated normal may have as a bound.
-        record["parameters"] = {k: v if math.isfinite(v) else str(v) for k, v in parameters.items()}
-    return record
-
-
-def _distribution(record: dict[str, Any]) -> Any:
-    generator = getattr(stats, record["distribution"], None)
-    if not isinstance(generator, stats.rv_continuous):
-        raise ValueError(f"scipy.stats has no distribution {record['distribution']!r}")
-    return frozen(generator(**{key: float(value) for key, value in record["parameters"].items()}))
-
-
-def _quality(record: dict[str, Any]) -> Quality:
-    delta, cv_error, gap = (
-        math.nan if record[key] is None else float(record[key])
-        for key in ("delta", "cv_error", "gap")
-    )
-    intervals = record["intervals"]
-    if intervals is not None:
-        bounds = {key: np.array(intervals[key], dtype=float) for key in _BOUNDS}
-        intervals = Intervals(intervals["level"], **bounds)
-    return Quality(
-        record["n_gradients"], delta, cv_error, gap, record["status"], intervals, record["details"]
-    )
-
-
-def _expansion(header: dict[str, Any], indices: np.ndarray, coef: np.ndarray) -> Expansion:
-    inputs, outputs = header["inputs"], header["outputs"]
-    declared = inputs[0]["distribution"] is not None
-    distributions = [_distribution(record) for record in inputs] if declared else None
-    families = [Family(**record["family"]) for record in inputs]
-    if families != [one.family for one in inputs_of(distributions, len(inputs))]:
-        raise ValueError("its polynomials are not those of its distributions")
-    if indices.dtype != np.int16 or indices.min() < 0 or coef.dtype != np.float64:
-        raise ValueError("its arrays are of the wrong kind")
-    if coef.shape != (len(outputs), len(indices)) or not np.isfinite(coef).all():
-        raise ValueError("its coefficients do not fit its terms")
-    return Expansion(
-        [record["name"] for record in inputs],
-        distributions,
-        [record["name"] for record in outputs],
-        header["flat"],
-        header["method"],
-        header["n_samples"],
-        Basis(families, indices),
-        coef,
-        [_quality(record) for record in outputs],
-    )

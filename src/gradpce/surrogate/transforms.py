@@ -6,6 +6,7 @@ import numpy as np
 
 # Far from the runs a polynomial grows without bound, and squares of its exponential must be finite.
 _LARGEST_LOGARITHM = 300.0
+_LARGEST_SPREAD = 10.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,13 @@ class Transform:
     def slope(self, u: np.ndarray) -> np.ndarray:
         """dy/du at u."""
         return self.inverse(u) if self.name else np.ones_like(u)
+
+    def std(self, u: np.ndarray, std: np.ndarray) -> np.ndarray:
+        """The RMS error of y at u, if that of u is normal with the standard deviation `std`."""
+        if not self.name:
+            return std
+        variance = np.minimum(std, _LARGEST_SPREAD) ** 2
+        return abs(self.inverse(u)) * np.sqrt(np.expm1(2 * variance) - 2 * np.expm1(variance / 2))
 
 
 IDENTITY = Transform()
