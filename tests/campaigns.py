@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from gradpce.campaign.results.aggregate import write_tables
 from gradpce.campaign.planning.plan import TABLES, Plan
-from gradpce.campaign.steps.points import write_points
 from gradpce.campaign.preflight.checks import checked_plan
-from gradpce.campaign.store.receipts import write_receipt
+from gradpce.campaign.results.aggregate import write_tables
+from gradpce.campaign.results.tables import read_table
+from gradpce.campaign.steps.points import write_points
 from gradpce.campaign.steps.recovering import fit_reference, recover_coefficients
 from gradpce.campaign.steps.solving import solve_samples
-from gradpce.campaign.results.tables import read_table
+from gradpce.campaign.store.receipts import write_receipt
 
 MANUFACTURED = {
     "model": {"kind": "manufactured", "dimension": 6, "degree": 3, "sparsity": 5},

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from gradpce.campaign.results.tables import read_table, read_tables
 from gradpce.paper.claims.markdown import with_verdicts
 from gradpce.paper.claims.verdicts import judge
-from gradpce.campaign.results.tables import read_table, read_tables
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT / "results/published"

@@ -9,11 +9,10 @@ import pytest
 from campaigns import ELLIPTIC, MANUFACTURED, Counts, campaign, run, table
 
 from gradpce import SparsePCE
-from gradpce.campaign.planning import grid
-from gradpce.campaign.planning import sources
+from gradpce.campaign.planning import grid, sources
 from gradpce.campaign.planning.plan import Plan
-from gradpce.campaign.steps.recovering import recover_coefficients
 from gradpce.campaign.seeds import draw_points, seed_for
+from gradpce.campaign.steps.recovering import recover_coefficients
 from gradpce.errors import InputError
 from gradpce.models.elliptic import Elliptic
 

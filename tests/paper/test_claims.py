@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from synthetic_tables import decay, stack, transition
 
+from gradpce.campaign.results.tables import write_table
 from gradpce.paper.claims.markdown import main, to_markdown
 from gradpce.paper.claims.verdicts import judge
-from gradpce.campaign.results.tables import write_table
 
 YES, PARTLY, NO = "reproduced", "holds with conditions", "not reproduced"
 

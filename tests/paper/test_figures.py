@@ -10,14 +10,14 @@ import pandas as pd
 import pytest
 from synthetic_tables import curve, decay, stack, transition
 
-from gradpce.paper import theory_tables
-from gradpce.paper.claims.verdicts import judge
-from gradpce.campaign.results.columns import as_table
 from gradpce.campaign.figures import style
-from gradpce.paper.figures.catalogue import FIGURES, THEORY_TABLES
 from gradpce.campaign.figures.render import draw, render
+from gradpce.campaign.results.columns import as_table
 from gradpce.campaign.results.summaries import summarize
 from gradpce.errors import InputError
+from gradpce.paper import theory_tables
+from gradpce.paper.claims.verdicts import judge
+from gradpce.paper.figures.catalogue import FIGURES, THEORY_TABLES
 
 pytestmark = pytest.mark.filterwarnings("error")
 CAPTIONS = Path(__file__).parents[2] / "workflow" / "report"

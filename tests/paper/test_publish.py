@@ -4,10 +4,10 @@ from pathlib import Path
 import pytest
 from campaigns import MANUFACTURED, run
 
-from gradpce.paper import publish as publishing
 from gradpce.campaign.planning.plan import TABLES
 from gradpce.campaign.results.tables import read_table
 from gradpce.errors import InputError
+from gradpce.paper import publish as publishing
 
 pytestmark = pytest.mark.usefixtures("workdir")
 

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from gradpce.paper.theory_tables import compute
 from gradpce.errors import InputError
+from gradpce.paper.theory_tables import compute
 
 
 def test_the_seed_decides_and_more_draws_keep_the_first():

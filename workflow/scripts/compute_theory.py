@@ -1,6 +1,6 @@
 from gradpce.campaign.config.reading import parse_config
-from gradpce.campaign.steps.running import logged
 from gradpce.campaign.results.tables import describe, write_table
+from gradpce.campaign.steps.running import logged
 from gradpce.paper.theory_tables import compute
 
 with logged(snakemake.log[0]):

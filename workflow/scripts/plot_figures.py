@@ -1,7 +1,7 @@
 from gradpce.campaign.figures.render import render
-from gradpce.paper.figures.catalogue import FIGURES
-from gradpce.campaign.steps.running import logged
 from gradpce.campaign.results.tables import read_tables
+from gradpce.campaign.steps.running import logged
+from gradpce.paper.figures.catalogue import FIGURES
 
 with logged(snakemake.log[0]):
     tables = dict(zip(snakemake.params.tables, snakemake.input, strict=True))

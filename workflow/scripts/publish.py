@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from gradpce.paper.publish import publish
 from gradpce.campaign.steps.running import logged
+from gradpce.paper.publish import publish
 
 with logged(snakemake.log[0]):
     directory = Path(snakemake.input.tables[0]).parent

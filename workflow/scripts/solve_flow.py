@@ -1,8 +1,8 @@
 from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.results.tables import describe, write_table
 from gradpce.campaign.steps.running import logged
 from gradpce.paper.flow_table import solve_flow
 from gradpce.paper.outputs import Outputs
-from gradpce.campaign.results.tables import describe, write_table
 
 with logged(snakemake.log[0]):
     plan = Plan(snakemake.config)

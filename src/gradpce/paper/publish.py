@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from gradpce._files import atomic_write
-from gradpce.paper.claims.markdown import to_markdown
-from gradpce.paper.claims.verdicts import judge
 from gradpce.campaign.results.tables import read_table, read_tables, write_table
 from gradpce.errors import InputError
+from gradpce.paper.claims.markdown import to_markdown
+from gradpce.paper.claims.verdicts import judge
 
 _MOST_BYTES = 20_000_000
 

@@ -9,11 +9,11 @@ import pytest
 import yaml
 from campaigns import ELLIPTIC, MANUFACTURED, campaign, run
 
-from gradpce.campaign.planning import resources
 from gradpce.campaign.config.reading import read_configfile
-from gradpce.paper.figures.catalogue import FIGURES
+from gradpce.campaign.planning import resources
 from gradpce.campaign.planning.plan import Plan
 from gradpce.errors import InputError
+from gradpce.paper.figures.catalogue import FIGURES
 
 pytestmark = pytest.mark.usefixtures("workdir")
 

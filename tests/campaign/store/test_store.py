@@ -9,9 +9,9 @@ import pyarrow as pa
 import pytest
 from campaigns import MANUFACTURED, campaign, run, table
 
+from gradpce.campaign.results.tables import read_table
 from gradpce.campaign.store import parquet
 from gradpce.campaign.store.rows import adding_rows, read_rows
-from gradpce.campaign.results.tables import read_table
 from gradpce.errors import FormatError, InputError
 
 pytestmark = pytest.mark.usefixtures("workdir")

@@ -10,13 +10,13 @@ import pandas as pd
 import pytest
 from campaigns import Counts, run
 
-from gradpce.campaign.results.columns import COLUMNS
 from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import TABLES, Plan
-from gradpce.campaign.steps.points import draw_blocks
-from gradpce.campaign.store.samples import SCHEMA
+from gradpce.campaign.results.columns import COLUMNS
 from gradpce.campaign.results.status import report
 from gradpce.campaign.results.tables import read_table
+from gradpce.campaign.steps.points import draw_blocks
+from gradpce.campaign.store.samples import SCHEMA
 
 ROOT = Path(__file__).parents[3]
 STORED = ROOT / "tests/fixtures/campaign-v1"

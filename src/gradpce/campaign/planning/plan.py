@@ -119,7 +119,10 @@ class Plan:
     def runs_tables(self) -> dict[str, tuple[str, Source]]:
         """By its path, each table of a user's simulations, with its experiment and its source."""
         return {
-            self.table(".".join(filter(None, [f"runs/{name}", source.mesh_in_paths]))): (name, source)
+            self.table(".".join(filter(None, [f"runs/{name}", source.mesh_in_paths]))): (
+                name,
+                source,
+            )
             for name in self.grid.curves
             for source in self.grid.sources(name)
             if source.spec.IS_SIMULATED and not source.spec.IS_BUILT_IN

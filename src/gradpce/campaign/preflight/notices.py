@@ -40,7 +40,8 @@ def _notice(source: Source, old: Label, count: int, folder: Path) -> str:
     return (
         f"{count:,} stored simulations of {source.title} are set aside, because "
         f"{'; '.join(causes[:_MOST_NAMED])}{more}. They stay in {folder}. {remedy}"
-        + "." * bool(settings)
+        + "."
+        * bool(settings)
     )
 
 

@@ -6,22 +6,21 @@ from pathlib import Path
 import pandas as pd
 
 from gradpce._files import atomic_write
-from gradpce.campaign.results import answers
-from gradpce.campaign.results import costs
 from gradpce.campaign.budgets import Size
-from gradpce.campaign.results.columns import as_table
-from gradpce.campaign.store.expansions import SUCCESS_THRESHOLD
 from gradpce.campaign.planning.grid import Curve, Grid, Recipe
 from gradpce.campaign.planning.jobs import needed_blocks
 from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.planning.sources import changed_meanwhile
+from gradpce.campaign.results import answers, costs
+from gradpce.campaign.results.columns import as_table
 from gradpce.campaign.results.runs import stored_runs
 from gradpce.campaign.results.scoring import Scorer
-from gradpce.campaign.planning.sources import changed_meanwhile
+from gradpce.campaign.results.summaries import summarize
+from gradpce.campaign.results.tables import describe, write_table
+from gradpce.campaign.store.expansions import SUCCESS_THRESHOLD
 from gradpce.campaign.store.rows import Row, lost_rows, read_rows
 from gradpce.campaign.store.samples import has_value
 from gradpce.errors import InputError
-from gradpce.campaign.results.summaries import summarize
-from gradpce.campaign.results.tables import describe, write_table
 
 # Recoveries are scored this many replications at a time, which bounds the memory.
 _CHUNK = 20

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
+from gradpce.campaign.planning.sources import Source
 from gradpce.campaign.results.intervals import bootstrap, named
 from gradpce.campaign.store.blocks import Block
-from gradpce.campaign.store.samples import SCHEMA, as_samples
-from gradpce.campaign.planning.sources import Source
 from gradpce.campaign.store.rows import Row, read_rows
+from gradpce.campaign.store.samples import SCHEMA, as_samples
 
 _LIGHT_COLUMNS = [name for name in SCHEMA.names if name not in ("point", "gradient")]
 # A model's first solves also compile and fill caches.

@@ -9,6 +9,9 @@ import numpy as np
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import HERMITE
 from gradpce.campaign.budgets import Size
+from gradpce.campaign.planning.grid import Reference
+from gradpce.campaign.results.intervals import bootstrap, named
+from gradpce.campaign.store.blocks import blocks_of
 from gradpce.campaign.store.expansions import (
     Terms,
     coefficient_errors,
@@ -16,11 +19,8 @@ from gradpce.campaign.store.expansions import (
     prediction_errors,
     term_label,
 )
-from gradpce.campaign.planning.grid import Reference
-from gradpce.campaign.results.intervals import bootstrap, named
-from gradpce.campaign.store.blocks import blocks_of
-from gradpce.campaign.store.samples import Samples, as_samples, unsolved
 from gradpce.campaign.store.rows import Row, read_rows
+from gradpce.campaign.store.samples import Samples, as_samples, unsolved
 
 
 class Scorer:

@@ -7,16 +7,16 @@ from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gradpce.campaign.planning import resources
 from gradpce.campaign.budgets import Size
 from gradpce.campaign.config.reading import default_configfile, read_configfile
+from gradpce.campaign.planning import resources
 from gradpce.campaign.planning.grid import Grid
 from gradpce.campaign.planning.jobs import needed_blocks
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.preflight.adoption import adopt
 from gradpce.campaign.preflight.notices import set_aside
-from gradpce.campaign.store.samples import unsolved
 from gradpce.campaign.store.rows import Row, read_rows
+from gradpce.campaign.store.samples import unsolved
 from gradpce.errors import InputError
 
 _SOLVE_COLUMNS = ["position", "with_gradient", "value", "status", "seconds", "wall_seconds"]
@@ -66,7 +66,9 @@ def report(configfile: Path | None, directory: Path) -> str:
 def _solves(grid: Grid, name: str) -> _Tallies:
     tallies: _Tallies = {}
     for source, blocks in needed_blocks(grid, grid.curves[name]):
-        stored = {block: read_rows(block.path_in(source.directory), _SOLVE_COLUMNS) for block in blocks}
+        stored = {
+            block: read_rows(block.path_in(source.directory), _SOLVE_COLUMNS) for block in blocks
+        }
         clock = "seconds" if source.spec.IS_BUILT_IN else "wall_seconds"
         times = [row[clock] for rows in stored.values() for row in rows]
         each = statistics.fmean(times) if times else source.spec.demands(source.mesh).seconds

@@ -40,7 +40,9 @@ def write_surrogate(chain: Chain, name: str, config: dict[str, Any]) -> None:
         if runs is None:
             path.unlink(missing_ok=True)
             continue
-        table = runs_table(holdings.joint, holdings.outputs, runs.points, runs.values, runs.gradients)
+        table = runs_table(
+            holdings.joint, holdings.outputs, runs.points, runs.values, runs.gradients
+        )
         write_table(path, table, about)
     history = pd.DataFrame(state["history"])
     outcome = {"status": state["status"], "verdict": state["verdict"]}
@@ -63,7 +65,9 @@ def write_surrogate(chain: Chain, name: str, config: dict[str, Any]) -> None:
     if len(failures):
         lines.append(f"  Failed runs, left out: {len(failures)}. The first: {failures.iloc[0, -1]}")
     lines += [f"  Warning: {warning}" for warning in dict.fromkeys([*warnings, *pce.warnings_])]
-    lines.append(f"  Open {goal.directory / 'report.html'}. The surrogate and its runs are beside it.")
+    lines.append(
+        f"  Open {goal.directory / 'report.html'}. The surrogate and its runs are beside it."
+    )
     with atomic_write(goal.directory / "summary.txt") as temporary:
         temporary.write_text("\n".join([*lines, ""]), encoding="utf-8")
 

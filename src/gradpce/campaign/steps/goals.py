@@ -105,7 +105,9 @@ class Holdings:
         if row["values"] is None or first is None:
             return str(row["status"]).removeprefix("failed: ")
         if (len(row["values"]), row["names"]) != (len(first["values"]), first["names"]):
-            return f"its {len(row['values'])} outputs are not the {len(first['values'])} of the first"
+            return (
+                f"its {len(row['values'])} outputs are not the {len(first['values'])} of the first"
+            )
         return None
 
     def _stored(self, level: str) -> list[list[Row]]:

@@ -127,7 +127,9 @@ def _count(request: Request | None) -> int:
 
 def _last_failures(holdings: Holdings, count: int) -> list[int]:
     """The positions after the last run that gave values, the latest first."""
-    worked = (p for p in reversed(range(count)) if holdings.attempts("fine", p)[-1]["values"] is not None)
+    worked = (
+        p for p in reversed(range(count)) if holdings.attempts("fine", p)[-1]["values"] is not None
+    )
     return list(range(count - 1, next(worked, -1), -1))
 
 

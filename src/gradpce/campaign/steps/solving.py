@@ -5,12 +5,12 @@ from contextlib import closing
 from pathlib import Path
 
 from gradpce.campaign.planning.chains import RunJob
-from gradpce.campaign.store import runs
 from gradpce.campaign.planning.jobs import SolveJob
 from gradpce.campaign.planning.sources import Source
 from gradpce.campaign.steps.points import read_points
 from gradpce.campaign.steps.running import Tell
 from gradpce.campaign.steps.solver import Solver
+from gradpce.campaign.store import runs
 from gradpce.campaign.store.rows import Row, adding_rows
 from gradpce.campaign.store.samples import SCHEMA, has_value, unsolved
 from gradpce.errors import InputError

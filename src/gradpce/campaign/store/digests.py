@@ -78,7 +78,9 @@ def own_code(sources: Mapping[str, Path | str], listed: Sequence[Path]) -> Code:
         elif located := imports.locate(source):
             places[part] = located
         else:
-            raise InputError(f"cannot load {source}: no such module is in {Path.cwd()} or installed")
+            raise InputError(
+                f"cannot load {source}: no such module is in {Path.cwd()} or installed"
+            )
     seen = {path for path, _ in places.values()}
     waiting = sorted(places)
     while waiting:

@@ -16,7 +16,9 @@ from gradpce.errors import InputError
 Row = dict[str, Any]
 
 
-def read_rows(path: Path, columns: list[str] | None = None, arrays: Sequence[str] = ()) -> list[Row]:
+def read_rows(
+    path: Path, columns: list[str] | None = None, arrays: Sequence[str] = ()
+) -> list[Row]:
     """The rows of one of the store's files, or none if it is not there yet.
 
     The lists in the columns `arrays` come as NumPy's, which take a quarter of the memory.

@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from gradpce._files import atomic_write
-from gradpce.paper.claims import rules
 from gradpce.campaign.results.tables import read_table
 from gradpce.errors import InputError
+from gradpce.paper.claims import rules
 
 _START, _END = "<!-- verdicts: generated -->\n", "<!-- end of verdicts -->\n"
 

@@ -5,9 +5,9 @@ import seaborn as sns
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from gradpce.paper.claims.selection import on_mesh
 from gradpce.campaign.figures import curves, style
 from gradpce.campaign.figures.learning_curves import CENTRED
+from gradpce.paper.claims.selection import on_mesh
 
 _BUDGET = 80
 _DECADES = 6

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gradpce.paper.claims import comparisons
-from gradpce.paper.claims.selection import curve, on_mesh
 from gradpce.campaign.figures import curves, style
 from gradpce.campaign.figures.learning_curves import CENTRED
+from gradpce.paper.claims import comparisons
+from gradpce.paper.claims.selection import curve, on_mesh
 
 _TITLES = {
     "manufactured": "Sparse polynomial",
