@@ -4,12 +4,15 @@ import os
 import shlex
 from pathlib import Path
 
+import yaml
+
 from gradpce._files import atomic_write
 from gradpce.errors import InputError
 
 EXAMPLES = {"function": "model.py", "command": "simulate.py", "table": "runs.csv"}
 
 _HERE = Path(__file__).resolve().parent
+_CONFIG, _STUDY = Path("config.yaml"), Path("study.yaml")
 
 
 def workflow_root() -> Path:
@@ -21,15 +24,20 @@ def workflow_root() -> Path:
     return packaged if packaged.is_dir() else _HERE.parents[2]
 
 
-def create(directory: str | os.PathLike[str], example: str = "function") -> str:
+def create(
+    directory: str | os.PathLike[str], example: str = "function", study: bool = False
+) -> str:
     """Write a small campaign that runs as it is, and return what to tell the user.
 
-    Nothing is written if a file of the user's is in the way.
+    Its config.yaml builds a surrogate, and its study.yaml asks whether gradients pay. With `study`,
+    or for a table, the study is the only config. Nothing is written if a user's file is in the way.
     """
     if example not in EXAMPLES:
         raise InputError(f"there is no example {example!r}; choose from {', '.join(EXAMPLES)}")
     target = Path(directory).expanduser()
     files = _templates(example)
+    if study or _CONFIG not in files:
+        files[_CONFIG] = files.pop(_STUDY)
     if taken := _in_the_way(target, files):
         raise InputError(
             f"nothing was written, because these are in the way: {', '.join(map(str, taken))}. "
@@ -39,13 +47,25 @@ def create(directory: str | os.PathLike[str], example: str = "function") -> str:
         if not (target / name).exists():
             with atomic_write(target / name) as temporary:
                 temporary.write_bytes(content)
-    return (
-        f"Wrote an example campaign to {target}. Run it with\n\n"
-        f"    cd {shlex.quote(str(target))}\n"
-        "    snakemake --profile profiles/laptop\n\n"
-        "and read results/cantilever/answers.txt. Then put your own problem in\n"
-        f"{EXAMPLES[example]}, inputs.yaml and config.yaml."
-    )
+    return _advice(target, example, files)
+
+
+def _advice(target: Path, example: str, files: dict[Path, bytes]) -> str:
+    config = yaml.safe_load(files[_CONFIG])
+    results = Path("results", config["name"])
+    pages = [results / "surrogates" / name / "report.html" for name in config.get("surrogates", {})]
+    lines = [f"Wrote an example to {target}. Run it with", ""]
+    lines += [f"    cd {shlex.quote(str(target))}", "    gradpce run config.yaml", ""]
+    lines.append(f"and open {next(iter(pages), results / 'answers.txt')}.")
+    lines.append(f"Then put your own problem in {EXAMPLES[example]}, inputs.yaml and config.yaml.")
+    if pages:
+        lines.append("`gradpce run study.yaml` measures how much the gradients save.")
+    elif example == "table":
+        lines.append("For a surrogate of the table, and its report, run")
+        lines.append(
+            "    gradpce fit runs.csv --inputs inputs.yaml --output deflection --report report.html"
+        )
+    return "\n".join(lines)
 
 
 def _templates(example: str) -> dict[Path, bytes]:

@@ -6,4 +6,4 @@ from gradpce.campaign.scaffold import create
 
 
 def run(arguments: Namespace) -> None:
-    print(create(arguments.directory, example=arguments.example))
+    print(create(arguments.directory, arguments.example, arguments.study))

@@ -57,7 +57,7 @@ def _label_first_release(source: Source, folder: Path) -> list[Label]:
 
 
 def _agreeing(pairs: list[tuple[Source, Path]]) -> list[int]:
-    """In a process of its own, since Snakemake forks, which it must not once Firedrake is loaded."""
+    """In a process of its own: Snakemake forks, which it must not once Firedrake is loaded."""
     command = [sys.executable, "-m", "gradpce.campaign.preflight.probe"]
     done = subprocess.run(command, input=pickle.dumps(pairs), capture_output=True)
     lines = done.stdout.decode(errors="replace").splitlines()

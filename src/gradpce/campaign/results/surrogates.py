@@ -1,4 +1,4 @@
-"""What a finished chain leaves for each surrogate: the file, its runs, its history and its report."""
+"""What a finished chain leaves for each surrogate: its file, runs, history and report."""
 
 import shutil
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ def write_surrogate(chain: Chain, name: str, config: dict[str, Any]) -> None:
     if state["status"] == "failed" or not state["surrogate"]:
         raise InputError(
             f"{goal.name}: {state['verdict']}\nThe failed runs are listed in "
-            f"{goal.directory / 'failures.parquet'}. Mend the cause, and run the same command again."
+            f"{goal.directory / 'failures.parquet'}. Mend the cause, and run again."
         )
     for level, file in [("fine", "runs"), ("coarse", "coarse_runs")]:
         path = goal.directory / f"{file}.parquet"

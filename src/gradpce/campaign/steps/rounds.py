@@ -91,7 +91,7 @@ def _ask(
     end: dict[str, int],
     wanted: _Wanted,
 ) -> bool:
-    """Add the round's runs that are missing, or else the repeats of failed ones that are paid for."""
+    """Add the round's missing runs, or else those repeats of failed ones that are paid for."""
     missing, failed = [], []
     for level, request in requests.items():
         for k, point in enumerate(request.points if request else ()):

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gradpce.campaign.store.rows import Row, read_rows
 
-# One row an attempt. `gradients` is (m, d), row by row, and `names` is null unless the model has any.
+# One row an attempt. `gradients` is (m, d), row by row, and `names` is null if the model has none.
 SCHEMA = pa.schema(
     {
         "point": pa.list_(pa.float64()),

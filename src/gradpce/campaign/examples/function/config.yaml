@@ -1,6 +1,5 @@
 name: cantilever # results go to results/cantilever/
-seed: 1
-experiments:
+surrogates:
   deflection:
     model:
       kind: function
@@ -8,9 +7,6 @@ experiments:
       function: model.py:deflection
       inputs: inputs.yaml
       timeout: 60 # seconds for one run
-    nu: 2 # the cost of a run with its gradient, in runs without
-    enhancements: [0, 100] # the percentage of runs that have a gradient
-    budgets: [12, 24, 48] # the cost of one surrogate, in runs without a gradient
-    replications: 5 # independent surrogates for each budget and percentage
-    validation: 100 # further runs, on which the surrogates are scored
-    target_error: 0.05 # the error wanted, over the output's standard deviation
+    nu: 2 # the cost of a run with its gradient, in runs without; leave it out if there is none
+    target_error: 0.01 # the error wanted, over the output's standard deviation
+    max_budget: 100 # the most to spend, in runs without a gradient
