@@ -98,3 +98,17 @@ experiments:
     replications: 5
     solve_batch: 100
     figures: [channel_schematic, channel_velocity, channel_errors, headline]
+
+  # Beyond the paper: the fine mesh alone, and with half of the budget spent on a coarse one. `cost`
+  # is as for the whole paper's meshes.
+  elliptic_one_mesh: &elliptic_one_mesh
+    <<: *case_2
+    group: two_meshes
+    methods: [auto]
+    enhancements: [100]
+    budgets: [20]
+    figures: [two_meshes]
+
+  elliptic_two_meshes:
+    <<: *elliptic_one_mesh
+    coarse: {mesh: 16x16, cost: 1/16, runs: 16}

@@ -84,7 +84,7 @@ experiments:
     figures: [gradient_error]
 
   # Case III.
-  channel:
+  channel: &case_3
     group: case_3
     model: {kind: channel}
     meshes: [120x5]
@@ -99,3 +99,31 @@ experiments:
     batch: 5
     solve_batch: 25
     figures: [channel_schematic, channel_velocity, channel_errors, channel_auto, headline]
+
+  # Beyond the paper: the default method on the fine mesh alone, and with half of the budget spent on
+  # a coarse one. `cost` is a coarse run's CPU time over a fine one's.
+  elliptic_one_mesh: &elliptic_one_mesh
+    <<: *case_2
+    group: two_meshes
+    methods: [auto]
+    enhancements: [100]
+    budgets: [20, 40, 60]
+    replications: 20
+    figures: [two_meshes]
+
+  elliptic_two_meshes:
+    <<: *elliptic_one_mesh
+    coarse: {mesh: 16x16, cost: 1/16, runs: 16}
+
+  channel_one_mesh: &channel_one_mesh
+    <<: *case_3
+    group: two_meshes
+    methods: [auto]
+    enhancements: [100]
+    budgets: [14, 27, 40]
+    replications: 20
+    figures: [two_meshes]
+
+  channel_two_meshes:
+    <<: *channel_one_mesh
+    coarse: {mesh: 40x2, cost: 1/6, runs: 6}

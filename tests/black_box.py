@@ -115,7 +115,7 @@ class Campaign:
         self.results = self.directory / "results/tiny"
         self.experiments = {"study": EXPERIMENT | changes}
         self._package = None
-        create(directory)
+        create(directory, study=True)
         (self.directory / "model.py").write_text(MODEL)
 
     def change(self, **changes):

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gradpce.campaign.planning.plan import TABLES, Plan
+from gradpce.campaign.planning.resources import Places
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.campaign.results.aggregate import write_tables
 from gradpce.campaign.results.tables import read_table
 from gradpce.campaign.steps.points import write_points
 from gradpce.campaign.steps.recovering import fit_reference, recover_coefficients
-from gradpce.campaign.steps.solving import solve_samples
+from gradpce.campaign.steps.solving import simulate, solve_samples
 from gradpce.campaign.store.receipts import write_receipt
 
 MANUFACTURED = {
@@ -93,6 +94,24 @@ def run(config, *, reverse=False):
     paths = {name: plan.table(name) for name in TABLES}
     write_tables(Plan(config), paths, plan.directory / "answers.txt")
     return Counts(jobs, solves, recoveries)
+
+
+def build(config, cores=2):
+    """Run the rounds of each surrogate and write its files. Returns the number of steps."""
+    from gradpce.campaign.results.surrogates import write_surrogate
+    from gradpce.campaign.steps.rounds import take_step
+
+    plan, steps = checked_plan(Plan(config), print), 0
+    for chain in plan.chains.values():
+        while not chain.is_done():
+            step = 0 if chain.last_step() is None else chain.last_step() + 1
+            take_step(chain, step, Places(cores))
+            for part in reversed(range(len(chain.state(step)["jobs"]))):
+                simulate(chain.job(step, part))
+            steps += 1
+        for goal in chain.goals:
+            write_surrogate(chain, goal.name, plan.config.resolved())
+    return steps
 
 
 def table(name):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from campaigns import ELLIPTIC, MANUFACTURED, Counts, campaign, run, table
 
@@ -13,6 +14,7 @@ from gradpce.campaign.planning import grid, sources
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.seeds import draw_points, seed_for
 from gradpce.campaign.steps.recovering import recover_coefficients
+from gradpce.campaign.store.parquet import read_parquet, write_parquet
 from gradpce.errors import InputError
 from gradpce.models.elliptic import Elliptic
 
@@ -85,16 +87,24 @@ def test_a_changed_model_is_solved_anew_and_the_old_results_stay(before):
     pd.testing.assert_frame_equal(table("recoveries"), before)
 
 
-def test_edited_numerics_are_solved_anew_unless_pinned(before, monkeypatch):
+def test_new_code_keeps_the_samples_only_if_it_gives_the_same_numbers(before, monkeypatch):
     old = Plan(campaign(ELLIPTIC)).grid.code_digests()["elliptic"]
-    monkeypatch.setattr(sources, "numerics_digest", lambda name: "edited")
+    monkeypatch.setattr(sources, "code_digest", lambda code: "refactored")
+    assert run(campaign(ELLIPTIC)) == Counts(0, 0, 0)
+
+    # As if the old code had been wrong in the seventh digit.
+    for path in Path("results").glob("*/store/samples/*/*.parquet"):
+        rows, about = read_parquet(path, "")
+        values = pa.array(rows["value"].to_numpy() * (1 + 1e-7))
+        write_parquet(path, rows.drop_columns("value").append_column("value", values), about)
+    monkeypatch.setattr(sources, "code_digest", lambda code: "mended")
     assert run(campaign(ELLIPTIC) | {"pinned_code": {"elliptic": old}}) == Counts(0, 0, 0)
     assert run(campaign(ELLIPTIC)) == Counts(4, FIRST_SOLVES, 8)
 
 
 def test_a_job_stores_nothing_from_code_edited_while_it_waited(workdir, monkeypatch):
     (job,) = Plan(campaign(MANUFACTURED)).jobs["recover"].values()
-    monkeypatch.setattr(grid, "numerics_digest", lambda name: "edited")
+    monkeypatch.setattr(grid, "method_code", lambda name: "edited")
     with pytest.raises(InputError, match="edited after the campaign started"):
         recover_coefficients(job)
     assert not Path("results").exists()

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from gradpce.campaign.seeds import draw_points, seed_for
+from gradpce.campaign.seeds import draw_points, draw_uniform, seed_for
 
 
 def test_more_points_only_add_rows():
@@ -11,10 +11,7 @@ def test_more_points_only_add_rows():
 
 def test_points_follow_their_distributions():
     assert stats.kstest(draw_points(5, 2000, 3).ravel(), "norm").pvalue > 0.01
-    distributions = [stats.uniform(2, 1), stats.gamma(3, scale=1e8)]
-    points = draw_points(6, 3000, 2, distributions)
-    for column, distribution in zip(points.T, distributions, strict=True):
-        assert stats.kstest(column, distribution.cdf).pvalue > 0.01
+    assert stats.kstest(draw_uniform(6, 3000, 2).ravel(), "uniform").pvalue > 0.01
 
 
 def test_each_identifier_gives_independent_points():

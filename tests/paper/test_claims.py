@@ -72,7 +72,7 @@ def test_each_reading_of_the_noise_has_its_own_verdict(recovers):
 
 
 @pytest.mark.parametrize(
-    ("gain", "verdict"), [(2, YES), (np.array([0.5, 2, 2, 2]), PARTLY), (0.5, NO), (1, NO)]
+    ("gain", "verdict"), [(2, YES), (np.array([0.5, 2, 2, 2]), PARTLY), (0.5, NO), (1, "undecided")]
 )
 def test_orderings_of_errors(gain, verdict):
     claims = judged(
@@ -213,7 +213,7 @@ def test_truncation(inside, bias, verdict):
 
 
 @pytest.mark.parametrize(
-    ("paper", "best", "verdict"), [(900, 800, YES), (np.inf, 1e9, PARTLY), (np.inf, np.inf, NO)]
+    ("paper", "best", "verdict"), [(900, 800, YES), (np.inf, 1e9, NO), (np.inf, np.inf, NO)]
 )
 def test_sample_size_bounds(paper, best, verdict):
     rows = [

@@ -19,9 +19,9 @@ CONFIG = {
 }
 
 
-def publish(figure="first.png", name="test"):
+def publish(figure="first.png", name="test", left_out=()):
     Path(figure).write_bytes(b"picture")
-    publishing.publish(Path("results", name), TABLES, [figure], TARGET)
+    publishing.publish(Path("results", name), TABLES, [figure], TARGET, left_out)
 
 
 def test_cases_run_apart_are_published_together():
@@ -35,6 +35,16 @@ def test_cases_run_apart_are_published_together():
         assert counts.to_dict() == {"sparsity_50": 12, "sparsity_150": 6}
     assert {path.name for path in TARGET.glob("figures/*")} == {"first.png", "second.png"}
     assert len(read_table(TARGET / "claims.parquet")) > 0
+
+
+def test_rows_that_a_slice_happens_to_share_do_not_replace_an_experiment():
+    config = CONFIG | {"experiments": {"all": MANUFACTURED, "few": MANUFACTURED | {"budgets": 6}}}
+    run(config)
+    publish()
+    shutil.rmtree("results")
+    run(config | {"only": "few"})
+    publish(left_out=["all"])
+    assert (read_table(TARGET / "recoveries.parquet").experiment == "all").sum() == 12
 
 
 def test_the_metadata_says_where_a_table_came_from_but_names_no_machine():

@@ -76,7 +76,7 @@ def test_fit_and_the_whole_campaign_of_the_table_example(run, tmp_path):
 
 @pytest.mark.parametrize("example", ["function", "command"])
 def test_a_slice_of_each_simulator_example(run, tmp_path, example):
-    run("gradpce", "init", ".", "--example", example)
+    run("gradpce", "init", ".", "--example", example, "--study")
     only = ["only_replications=1", "only_budget=24"]
     run("snakemake", "recoveries", "--profile", "profiles/laptop", "--config", *only)
     (stored,) = tmp_path.glob("results/cantilever/store/recoveries/*/*.parquet")

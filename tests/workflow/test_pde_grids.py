@@ -4,6 +4,10 @@ from black_box import RECOVER, SOLVE, Campaign
 
 # Each mesh is also solved at some points to measure ν.
 TIMING = 102
+NEW_NUMBERS = """
+_both = Elliptic.value_and_gradient
+Elliptic.value_and_gradient = lambda self, xi: (1.001 * _both(self, xi)[0], _both(self, xi)[1])
+"""
 
 
 def test_pdes_are_solved_again_only_for_a_new_mesh_or_a_changed_model(tmp_path):
@@ -40,5 +44,7 @@ def test_pdes_are_solved_again_only_for_a_new_mesh_or_a_changed_model(tmp_path):
     code = campaign.editable_package() / "models/elliptic.py"
     code.write_text(code.read_text() + "\n# A comment changes no number.\n")
     assert work_of("recoveries") == ({}, 0, 0)
-    code.write_text(code.read_text() + "_TOLERANCE /= 10\n")
+    code.write_text(code.read_text() + "_UNUSED = 1\n")
+    assert work_of("recoveries") == ({}, 0, 0)
+    code.write_text(code.read_text() + NEW_NUMBERS)
     assert work_of("recoveries") == one_mesh

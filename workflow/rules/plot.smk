@@ -58,5 +58,6 @@ rule publish:
     params:
         tables=list(ALL_TABLES),
         target=plan.config.publish_to,
+        left_out=sorted(set(plan.grid.curves) - {c.experiment for c in plan.curves}),
     script:
         "../scripts/publish.py"

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -24,11 +25,18 @@ def write_claims(tables: Mapping[str, str | Path], table: str | Path, page: str 
         temporary.write_text(to_markdown(claims), encoding="utf-8")
 
 
-def publish(directory: Path, tables: Iterable[str], figures: Iterable[str], target: Path) -> None:
+def publish(
+    directory: Path,
+    tables: Iterable[str],
+    figures: Iterable[str],
+    target: Path,
+    left_out: Iterable[str] = (),
+) -> None:
     """Copy the named tables and the figure files of the campaign in `directory` to `target`.
 
     An experiment that is published, but has no rows in this campaign, keeps its published rows:
-    so cases can be run on different days or machines, and published one at a time.
+    so cases can be run on different days or machines, and published one at a time. So does
+    one that the slice has `left_out`, if it has fewer here, such as those it shares with another.
     """
     about = _about(directory / "summary.parquet")
     earlier = target / "summary.parquet"
@@ -37,8 +45,9 @@ def publish(directory: Path, tables: Iterable[str], figures: Iterable[str], targ
             f"{target} holds the campaign {name}, not {directory.name}. Set the config key "
             "publish_to to another folder, or empty this one."
         )
-    present = read_table(directory / "summary.parquet").experiment
-    kept = set(about["config"]["experiments"]) - set(present)
+    here, there = _row_counts(directory), _row_counts(target)
+    kept = {name for name in about["config"]["experiments"] if not here[name]}
+    kept |= {name for name in left_out if here[name] < there[name]}
     with tempfile.TemporaryDirectory() as scratch:
         staged = Path(scratch)
         if target.exists():
@@ -55,6 +64,11 @@ def publish(directory: Path, tables: Iterable[str], figures: Iterable[str], targ
             }
             write_claims(found, staged / "claims.parquet", staged / "claims.md")
         _copy_within_limit(staged, target)
+
+
+def _row_counts(folder: Path) -> Counter[str]:
+    path = folder / "recoveries.parquet"
+    return Counter(read_table(path).experiment if path.exists() else [])
 
 
 def _stage_table(source: Path, staged: Path, kept: set[str]) -> None:

@@ -1,5 +1,6 @@
 import re
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 import yaml
@@ -7,12 +8,18 @@ from campaigns import ELLIPTIC, FUNCTION, MANUFACTURED, campaign
 
 from gradpce.campaign.config import schema
 from gradpce.campaign.config.reading import parse_config, read_configfile
+from gradpce.campaign.kinds import KINDS
 from gradpce.campaign.planning.plan import Plan
-from gradpce.campaign.preflight.checks import check_campaign
+from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.errors import InputError
+from gradpce.paper.outputs import Outputs
 
 CONFIG = Path(__file__).parents[3] / "config"
 ONE = "experiments.one."
+
+
+def surrogate(**changes):
+    return {"surrogates": {"y": {"model": FUNCTION["model"], "max_budget": 20} | changes}}
 
 
 def without(mapping, key):
@@ -54,11 +61,15 @@ def without(mapping, key):
         (campaign(MANUFACTURED) | {"only": "on"}, "only", "did you mean one"),
         (campaign(MANUFACTURED) | {"only_budget": "6,7"}, "only_budget", "no 7"),
         ({"name": "empty"}, "experiments", "none"),
+        (surrogate(max_budget=2), "surrogates.y.max_budget", "at least 5"),
+        (surrogate(transform="sqrt"), "surrogates.y.transform", "'log'"),
+        (surrogate(coarse={"cost": 0.1}), "surrogates.y.coarse", "needs a model"),
+        (surrogate(model={"kind": "manufactured"}), "surrogates.y.model", "cannot be run"),
     ],
 )
 def test_a_mistake_gets_a_message_that_names_the_key(config, key, words):
     with pytest.raises(InputError, match=f"^Config key {re.escape(key)}: .*{re.escape(words)}"):
-        parse_config(config)
+        Outputs(Plan(config))
 
 
 @pytest.mark.parametrize(
@@ -73,13 +84,13 @@ def test_a_mistake_gets_a_message_that_names_the_key(config, key, words):
 def test_a_model_that_cannot_run_is_refused_before_any_job(workdir, changes, words):
     config = campaign(FUNCTION, model=FUNCTION["model"] | changes)
     with pytest.raises(InputError, match=f"experiments.one.*{words}"):
-        check_campaign(Plan(config), [])
+        checked_plan(Plan(config), print)
     assert not (workdir / "results").exists()
 
 
 def test_least_squares_needs_as_many_equations_as_terms(workdir):
     with pytest.raises(InputError, match="6 buys 6 equations.* 84 terms"):
-        check_campaign(Plan(campaign(MANUFACTURED, methods="least_squares")), [])
+        checked_plan(Plan(campaign(MANUFACTURED, methods="least_squares")), print)
 
 
 def test_numbers_as_people_type_them():
@@ -97,8 +108,10 @@ def test_a_repeated_key_is_not_dropped_in_silence(tmp_path):
 
 def test_the_paper_is_not_scaled_down():
     experiments = parse_config(read_configfile(CONFIG / "paper.yaml")).experiments
-    assert experiments.keys() == read_configfile(CONFIG / "config.yaml")["experiments"].keys()
-    for experiment in experiments.values():
+    papers = {name: one for name, one in experiments.items() if one.group.startswith("case")}
+    assert len(papers) == 8
+    assert papers.keys() <= read_configfile(CONFIG / "config.yaml")["experiments"].keys()
+    for experiment in papers.values():
         assert experiment.replications == 100
         for budgets in map(experiment.budgets_at, experiment.enhancements):
             if experiment.reference:
@@ -112,6 +125,7 @@ def test_the_readme_has_every_key_and_a_valid_example():
     readme = (CONFIG / "README.md").read_text()
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", readme))))
     sections = [s for s in vars(schema).values() if isinstance(s, type)]
+    sections += map(resolve_name, KINDS.values())
     keys = {key for s in sections if issubclass(s, schema.Section) for key in s.model_fields}
     assert keys - words == set()
     example = yaml.safe_load(re.search(r"```yaml\n(.*?)```", readme, re.S)[1])

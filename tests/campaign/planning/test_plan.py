@@ -14,6 +14,7 @@ from gradpce.campaign.planning import resources
 from gradpce.campaign.planning.plan import Plan
 from gradpce.errors import InputError
 from gradpce.paper.figures.catalogue import FIGURES
+from gradpce.paper.outputs import Outputs
 
 pytestmark = pytest.mark.usefixtures("workdir")
 
@@ -29,13 +30,12 @@ def dry_run(*arguments):
 def test_planning_the_paper_loads_no_numerical_library():
     script = f"""
 import sys
-from gradpce.campaign.config import config
-from gradpce.campaign.planning import plan
-from gradpce.campaign.preflight import preflight
-from gradpce.campaign.planning import resources
-paper = plan.Plan(config.read_configfile({str(ROOT / "config/paper.yaml")!r}))
-preflight.check_campaign(paper, [])
-assert paper.stamp and paper.figures
+from gradpce.campaign.config.reading import read_configfile
+from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.preflight.checks import checked_plan
+from gradpce.paper.outputs import Outputs
+paper = checked_plan(Plan(read_configfile({str(ROOT / "config/paper.yaml")!r})), print)
+assert paper.stamp and Outputs(paper).figures
 print(*sorted({{"numpy", "pandas", "pyarrow", "scipy", "firedrake"}} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
@@ -45,19 +45,18 @@ def test_the_paper_solves_each_point_once_and_draws_every_figure():
     plan = Plan(PAPER)
     units = [unit for job in plan.jobs["solve"].values() for unit in job.work]
     assert len(units) == len(set(units))
-    assert set(plan.figures) == set(FIGURES) - {"learning_curves"}
-    for jobs in plan.jobs.values():
-        for job in jobs.values():
-            assert resources.megabytes(job, 1) <= 2000
-            assert resources.minutes(job, 2) > resources.minutes(job, 1)
+    assert set(Outputs(plan).figures) == set(FIGURES) - {"learning_curves"}
+    for job in plan.jobs["solve"].values():
+        assert resources.solve_megabytes(job, 1) <= 2000
+        assert resources.solve_minutes(job, 2) > resources.solve_minutes(job, 1)
 
 
 def test_a_case_is_a_slice_with_its_own_figures():
     plan = Plan(PAPER | {"only": "case_3", "only_method": "l1"})
     assert all("channel" in Path(receipt).name for receipt in plan.pending())
     assert not any(".auto." in receipt for receipt in plan.pending())
-    assert set(plan.sections) == {"case_iii", "overview"}
-    assert plan.extra_tables == ["flow"]
+    assert set(Outputs(plan).sections) == {"case_iii", "overview"}
+    assert Outputs(plan).extra_tables == ["flow"]
     assert Plan(PAPER | {"only": "theory"}).pending() == []
     with pytest.raises(InputError, match="leave no point"):
         Plan(PAPER | {"only": "case_1", "only_method": "auto"})

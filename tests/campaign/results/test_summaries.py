@@ -1,12 +1,18 @@
 import numpy as np
 import pandas as pd
 import pytest
+from campaigns import MANUFACTURED, campaign
 from scipy import stats
 
+from gradpce.campaign.config.reading import parse_config
 from gradpce.campaign.results.answers import answer, in_words
 from gradpce.campaign.results.columns import as_table
 from gradpce.campaign.results.intervals import bootstrap, wilson
 from gradpce.campaign.results.summaries import summarize
+
+
+def aiming_at(target):
+    return parse_config(campaign(MANUFACTURED, target_error=target)).experiments
 
 
 def recoveries(gain, replications=10, scatter=0.05):
@@ -52,13 +58,13 @@ def test_a_summary_counts_failures_and_leaves_them_out_of_the_means():
 
 @pytest.mark.parametrize(("gain", "worth_it"), [(0.5, "yes"), (2, "no"), (1, "unclear")])
 def test_whether_gradients_pay(gain, worth_it):
-    row = answer(recoveries(gain), {"one": 0.05}).iloc[1]
+    row = answer(recoveries(gain), aiming_at(0.05)).iloc[1]
     assert row.worth_it == worth_it
     assert row.error_ratio_low < gain < row.error_ratio_high < 1.1 * gain
 
 
 def test_one_replication_decides_nothing():
-    assert answer(recoveries(0.1, replications=1), {"one": 0.05}).worth_it[1] == "unclear"
+    assert answer(recoveries(0.1, replications=1), aiming_at(0.05)).worth_it[1] == "unclear"
 
 
 @pytest.mark.parametrize(
@@ -72,7 +78,7 @@ def test_one_replication_decides_nothing():
 def test_the_runs_needed_follow_the_power_law(target, runs, words):
     rows = recoveries(0.5, scatter=0)
     tables = {name: as_table(name, []) for name in ("solves", "failures")}
-    tables |= {"answers": answer(rows, {"one": target}), "summary": summarize(rows, {"one": 10})}
+    tables |= {"answers": answer(rows, aiming_at(target)), "summary": summarize(rows, {"one": 10})}
     np.testing.assert_array_equal(tables["answers"].runs_needed, runs)
     assert words in in_words(tables)
 
@@ -80,4 +86,4 @@ def test_the_runs_needed_follow_the_power_law(target, runs, words):
 def test_an_exact_recovery_is_not_interpolated():
     rows = recoveries(1, scatter=0)
     rows.loc[rows.budget == 160, "rrmse_centered"] = 1e-15
-    assert list(answer(rows, {"one": 0.05}).budget_needed) == [160, 160]
+    assert list(answer(rows, aiming_at(0.05)).budget_needed) == [160, 160]

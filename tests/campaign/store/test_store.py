@@ -119,7 +119,7 @@ def test_a_newer_format_is_left_alone(monkeypatch):
 @pytest.mark.parametrize(("content", "words"), [("{", "Delete it"), ('{"format": 9}', "newer")])
 def test_a_bad_receipt_gets_a_message(content, words):
     run(campaign(MANUFACTURED))
-    (receipt,) = Path("results").rglob("*.json")
+    (receipt,) = Path("results").glob("*/jobs/*/*.json")
     receipt.write_text(content)
     with pytest.raises(FormatError, match=words):
         run(campaign(MANUFACTURED))

@@ -1,10 +1,11 @@
 """95% confidence intervals."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
-from scipy.stats import binomtest
+from scipy import stats
 
 _RESAMPLES = 1000
 
@@ -13,7 +14,7 @@ def wilson(successes: int, trials: int) -> tuple[float, float, float]:
     """The share of successes, and Wilson's score interval for its probability."""
     if not trials:
         return math.nan, math.nan, math.nan
-    low, high = binomtest(successes, trials).proportion_ci(method="wilson")
+    low, high = stats.binomtest(successes, trials).proportion_ci(method="wilson")
     return successes / trials, float(low), float(high)
 
 
@@ -27,12 +28,17 @@ def bootstrap(
     fewest = min(sample.shape[-1] for sample in samples)
     if fewest < 2:
         return float(statistic(*samples)) if fewest else math.nan, math.nan, math.nan
-    rng = np.random.default_rng(0)
-    resampled = [
-        sample[..., rng.integers(sample.shape[-1], size=(_RESAMPLES, sample.shape[-1]))]
-        for sample in samples
-    ]
-    low, high = np.quantile(statistic(*resampled), [0.025, 0.975])
+    with warnings.catch_warnings():
+        # Equal values give an interval of no width, which is the right one here.
+        warnings.simplefilter("ignore", stats.DegenerateDataWarning)
+        low, high = stats.bootstrap(
+            samples,
+            lambda *resampled, axis: statistic(*resampled),
+            n_resamples=_RESAMPLES,
+            axis=-1,
+            method="percentile",
+            random_state=np.random.default_rng(0),
+        ).confidence_interval
     return float(statistic(*samples)), float(low), float(high)
 
 

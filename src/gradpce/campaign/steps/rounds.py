@@ -68,7 +68,7 @@ def _go_on(goal: Goal, state: Row | None, folder: Path, wanted: _Wanted, tell: T
         ends.append(end)
     if step.surrogate is not None and step.surrogate is not surrogate:
         state["surrogate"] = f"{goal.name}.{len(ends)}.pce"
-        step.surrogate.save(folder / state["surrogate"])
+        step.surrogate.save(folder / state["surrogate"], with_runs=True)
     broken = _last_failures(holdings, done["fine"]) if step.status == "failed" else []
     verdict = step.verdict
     if broken:

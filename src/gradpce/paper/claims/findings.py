@@ -1,4 +1,4 @@
-"""What the paper does not put a number on: savings, a fairer baseline, inaccurate gradients."""
+"""What the paper does not put a number on: savings, a fairer baseline, noise, two meshes."""
 
 from collections.abc import Iterator, Mapping
 
@@ -56,6 +56,18 @@ def claims(tables: Mapping[str, pd.DataFrame]) -> Iterator[Claim]:
                 "×",
                 finding(ratios([l1[share]], [auto[share]])[0]),
             )
+        alone, mixed = (
+            curve(recoveries, f"{case}_{name}", 100, method="auto")
+            for name in ("one_mesh", "two_meshes")
+        )
+        overall, each = ratios([mixed], [alone])
+        yield Claim(
+            f"{case}_two_meshes",
+            f"{title}: the error of `auto` with half of the budget spent on a coarse mesh",
+            "over that of the fine mesh alone, geometric mean over the budgets",
+            "×",
+            finding(overall, " ".join(f"At Ñ = {b}: {one.value:.2f}." for b, one in each.items())),
+        )
     noisy = noisy_gradient_curves(recoveries)
     for name, baseline, standard in [
         ("break_even_noise", "l1", exact_gradient_curve(recoveries, 0)),

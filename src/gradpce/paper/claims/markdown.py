@@ -20,7 +20,8 @@ _START, _END = "<!-- verdicts: generated -->\n", "<!-- end of verdicts -->\n"
 def to_markdown(claims: pd.DataFrame) -> str:
     """A count of the verdicts, then one table a section."""
     counts = claims["verdict"].value_counts()
-    verdicts = [rules.REPRODUCED, rules.CONDITIONAL, rules.NOT_REPRODUCED, rules.NOT_MEASURED]
+    verdicts = [rules.REPRODUCED, rules.CONDITIONAL, rules.NOT_REPRODUCED]
+    verdicts += [rules.UNDECIDED, rules.NOT_MEASURED]
     tally = "; ".join(f"{verdict}: {counts[verdict]}" for verdict in verdicts if verdict in counts)
     lines = [f"{tally.capitalize()}."]
     for section, rows in claims.groupby("section", sort=False):

@@ -11,6 +11,7 @@ from gradpce.paper.claims.comparisons import MIN_REPLICATIONS, Estimate
 REPRODUCED = "reproduced"
 CONDITIONAL = "holds with conditions"
 NOT_REPRODUCED = "not reproduced"
+UNDECIDED = "undecided"
 NOT_MEASURED = "not measured"
 MEASURED = "measured"  # A finding of ours, on which the paper makes no claim.
 
@@ -49,8 +50,9 @@ def ordering(
 ) -> Outcome:
     """Judge a claim that each of several estimates exceeds the threshold.
 
-    It is reproduced if every interval lies above, holds with conditions if some do, and is not
-    reproduced if none does. `figure` is the one to show, by default the least favourable.
+    It is reproduced if every interval lies above, and holds with conditions if some do. If none
+    does, it is not reproduced if any lies below, and else undecided. `figure` is the one to show,
+    by default the least favourable.
     """
     held = {name: each for name, each in comparisons.items() if each.n}
     if figure is None:
@@ -70,24 +72,26 @@ def ordering(
     where = [f"{words} {', '.join(names)}." for words, names in groups.items() if names]
     if len(held) == 1:
         where = [] if against else ["The interval allows either order."]
-    return Outcome(
-        CONDITIONAL if shown else NOT_REPRODUCED, figure, " ".join([*where, detail]).strip()
-    )
+    verdict = CONDITIONAL if shown else NOT_REPRODUCED if against else UNDECIDED
+    return Outcome(verdict, figure, " ".join([*where, detail]).strip())
 
 
 def number(estimate: Estimate, stated: float, origin: float = 0.0, if_lower: str = "") -> Outcome:
-    """Judge a stated number: our interval must come within the tolerance of it.
+    """Judge a stated number: ours must lie within the tolerance of it.
 
-    The tolerance is a share of its distance from `origin`. Where a lower figure has a known
-    cause, `if_lower` names the condition under which the claim still holds.
+    If only our interval reaches that far, the claim is undecided. The tolerance is a share of its
+    distance from `origin`. Where a lower figure has a known cause, `if_lower` names the condition
+    under which the claim still holds.
     """
     if math.isnan(estimate.low):
         return Outcome(NOT_MEASURED, estimate)
     margin = TOLERANCE * (stated - origin)
     if estimate.low > stated + margin:
         return Outcome(NOT_REPRODUCED, estimate, "Ours is higher.")
-    if estimate.high >= stated - margin:
+    if abs(estimate.value - stated) <= margin:
         return Outcome(REPRODUCED, estimate)
+    if estimate.high >= stated - margin:
+        return Outcome(UNDECIDED, estimate, "The interval allows agreement and disagreement.")
     return Outcome(
         CONDITIONAL if if_lower else NOT_REPRODUCED, estimate, if_lower or "Ours is lower."
     )

@@ -102,10 +102,10 @@ def _sample_size(problem: str) -> Callable[[pd.DataFrame], Outcome]:
         if needed["best"].max() == math.inf:
             return Outcome(rules.NOT_REPRODUCED, detail="No N suffices on any ball tried.")
         return Outcome(
-            rules.CONDITIONAL,
+            rules.NOT_REPRODUCED,
             exact(needed["best", 100]),
-            "Only on a larger ball: on the paper's Q no N suffices. "
-            f"Without gradients it takes {needed['best', 0]:.1e}.",
+            "On the paper's Q no N suffices. The figure is for a larger ball, where "
+            f"without gradients it takes {needed['best', 0]:.1e}.",
         )
 
     return test

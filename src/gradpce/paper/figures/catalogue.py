@@ -29,6 +29,7 @@ FIGURES = OWN_FIGURES | {
     "channel_velocity": _entry("channel:velocity", _CASE_3, "flow"),
     "channel_errors": _entry("errors:mean_and_spread", _CASE_3),
     "channel_auto": _entry("errors:methods", _CASE_3),
+    "two_meshes": _entry("errors:two_meshes", "Beyond the paper"),
     "theory_coherence": _entry("theory:coherence", "Theory", "theory/coherence"),
     "theory_null_space": _entry("theory:null_space", "Theory", "theory/null_space"),
     "theory_inner_products": _entry("theory:inner_products", "Theory", "theory/inner_products"),

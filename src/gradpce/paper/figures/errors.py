@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 from gradpce.campaign.figures import curves, style
 from gradpce.campaign.figures.learning_curves import CENTRED
 
+_TITLES = {"elliptic": "Case II", "channel": "Case III"}
+
 
 def mean_and_spread(summary: pd.DataFrame) -> Figure:
     """The mean and the standard deviation of the RRMSE over the replications."""
@@ -22,3 +24,15 @@ def methods(summary: pd.DataFrame) -> Figure:
     curves.error_panel(left, summary, "rrmse_centered_mean", CENTRED)
     curves.error_panel(right, summary, "rrmse_centered_std", "Std of error / output's std")
     return style.finish(figure, curves.replication_note(summary), ["Mean", "Standard deviation"])
+
+
+def two_meshes(summary: pd.DataFrame) -> Figure:
+    """A panel for each model. The experiments with coarse runs are those named *_two_meshes."""
+    is_mixed = summary["experiment"].str.endswith("two_meshes")
+    names = is_mixed.map({False: "fine mesh alone", True: "with a coarse mesh"})
+    models = summary.assign(experiment=names).groupby("model", sort=False)
+    figure, axes = style.panels(models.ngroups)
+    for ax, (_, rows) in zip(axes, models, strict=True):
+        curves.error_panel(ax, rows, "rrmse_centered_mean", CENTRED)
+    titles = [_TITLES.get(model, model) for model in summary["model"].unique()]
+    return style.finish(figure, curves.replication_note(summary), titles)
