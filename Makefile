@@ -16,6 +16,7 @@ lint: install
 	$(VENV) ruff check .
 	$(VENV) ruff format --check .
 	$(VENV) mypy
+	$(VENV) lint-imports
 	$(VENV) snakefmt --check Snakefile workflow
 	$(VENV) snakemake --lint
 

@@ -1,6 +1,7 @@
 """The names that programs may rely on. A name is never taken off these lists."""
 
 import re
+import runpy
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -22,7 +23,6 @@ NAMES = {
         InnerProducts measurement_matrix null_space_dimension claimed_null_space_dimension
         gramian_distance inner_products
     """,
-    "gradpce.campaign.claims.markdown": "main",
     "gradpce.campaign.scaffold": "workflow_root",
 }
 RULES = """
@@ -42,3 +42,10 @@ def test_rule_names():
         path.read_text() for path in [root / "Snakefile", *root.glob("workflow/*/*.smk")]
     )
     assert set(RULES.split()) <= set(re.findall(r"^ *rule (\w+):", text, re.M))
+
+
+def test_the_command_that_writes_the_verdicts(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["markdown", "--help"])
+    with pytest.raises(SystemExit):
+        runpy.run_module("gradpce.campaign.claims.markdown", run_name="__main__")
+    assert "claims.parquet" in capsys.readouterr().out
