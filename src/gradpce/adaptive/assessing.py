@@ -35,7 +35,7 @@ def assess(study: Study, rounds: Sequence[Round], table: Runs | None, before: Pr
     if study.coarse_cost is not None:
         row["coarse_error"] = _worst(cheap)
         row["coarse_error_without_gradients"] = _without_gradients(study, coarse, cheap)
-        row["coarse_misfit"] = _misfit(study, rounds, cheap, fine)
+        row["coarse_misfit"] = _misfit(study, coarse, cheap, fine)
     return Progress(surrogate, [*before.history, row])
 
 
@@ -97,23 +97,27 @@ def _without_gradients(
 
 
 def _misfit(
-    study: Study, rounds: Sequence[Round], cheap: SparsePCE | None, fine: Runs | None
+    study: Study, coarse: Runs | None, cheap: SparsePCE | None, fine: Runs | None
 ) -> float | None:
     """The part of the fine values that the coarse model does not explain, relatively.
 
-    The first runs compare the models directly. Later the coarse surrogate adds a second opinion,
-    from more runs but with its own error in it.
+    Points that both models ran compare them directly. Later the coarse surrogate gives a second
+    opinion, from more runs but with its own error in it.
     """
-    found = []
-    if rounds and rounds[0].coarse:
-        pair = rounds[0].coarse, rounds[0].fine
-        n = min(PAIRS, *map(len, pair))
-        both = np.flatnonzero(pair[0].succeeded[:n] & pair[1].succeeded[:n])
-        if len(both) >= FEWEST_RUNS:
-            found.append(_scatter(pair[0].values[both], pair[1].values[both]))
-    if cheap is not None and fine is not None and len(fine) >= 2 * PAIRS:
-        found.append(_scatter(_predict(study, cheap, fine), fine.values))
-    return min(found, default=None)
+    if coarse is None or fine is None:
+        return None
+    place = {tuple(point): k for k, point in enumerate(coarse.points.tolist())}
+    partners = np.array([place.get(tuple(point), -1) for point in fine.points.tolist()])
+    paired, direct = partners >= 0, None
+    if paired.sum() >= FEWEST_RUNS:
+        direct = _scatter(coarse.values[partners[paired]], fine.values[paired])
+    own = _worst(cheap)
+    if cheap is None or own is None or len(fine) < (2 * PAIRS if direct is not None else PAIRS):
+        return direct
+    most = _scatter(_predict(study, cheap, fine), fine.values)
+    # So few pairs may agree by chance, which shows as more scatter than the coarse fit explains.
+    least = np.sqrt(max(0.0, most**2 - (1.5 * own) ** 2))
+    return float(np.clip(direct or 0.0, least, most))
 
 
 def _scatter(coarse: np.ndarray, fine: np.ndarray) -> float:

@@ -11,6 +11,7 @@ from gradpce.adaptive.failures import gathered
 from gradpce.adaptive.points import next_points
 from gradpce.adaptive.spending import Share, next_shares
 from gradpce.adaptive.study import PAIRS, Progress, Request, Round, Runs, Step, Study, successes
+from gradpce.errors import InputError
 
 # This many failures in a row mean that the simulator is broken, not that some points are hard.
 _BROKEN = 8
@@ -45,6 +46,8 @@ def advance(
     if history and verdicts.is_met(study, history, constant):
         verdict = verdicts.met(study, history, several, partly=region is not None)
         return replace(step, status="met", verdict=verdict)
+    if not fine.count and not history:
+        raise InputError(f"max_budget is {study.max_budget:g}, which pays for no run")
     if not fine.count:
         verdict = verdicts.out_of_budget(study, history, several)
         return replace(step, status="budget", verdict=verdict)

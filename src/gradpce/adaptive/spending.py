@@ -17,7 +17,7 @@ _MOST_AFTER_TABLE = 20
 # Beside a coarse model, fine runs need only correct it.
 _FEWEST_CORRECTING = 2
 # Until the coarse model has shown its worth, it gets what this many fine runs cost.
-_COARSE_TRIAL = 1.0
+_COARSE_TRIAL = 0.5
 _MOST_COARSE_RUNS = 2000
 # A coarse model that leaves more of the output unexplained gets no more runs.
 _USELESS_MISFIT = 0.6
@@ -75,8 +75,8 @@ def _with_coarse(
     share = _coarse_share(last)
     if share == 0 or last["coarse_runs"] >= _MOST_COARSE_RUNS:
         return count, None
-    # The shares are a guess, so the coarse runs grow at most fivefold before the next look.
-    most = min(4 * last["coarse_runs"], _MOST_COARSE_RUNS - last["coarse_runs"])
+    # The shares are a guess, so the coarse runs grow at most tenfold before the next look.
+    most = min(9 * last["coarse_runs"], _MOST_COARSE_RUNS - last["coarse_runs"])
     # Larger rounds leave the coarse model its share beside the fewest fine runs.
     spend = max(_GROWTH * last["cost"], _FEWEST_CORRECTING * price / (1 - min(share, 0.7)))
     wanted = share * (last["cost"] + spend) - last["coarse_cost"]

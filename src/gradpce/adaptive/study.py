@@ -50,11 +50,9 @@ class Study:
             raise InputError(f"nu must be at least 1, not {self.nu}")
         if not self.target_error > 0:
             raise InputError(f"target_error must be positive, not {self.target_error}")
-        if not FEWEST_RUNS <= self.max_budget < math.inf:
-            raise InputError(
-                f"max_budget must pay for at least {FEWEST_RUNS} runs, so {self.max_budget} "
-                "will not do"
-            )
+        # What repeats of failed runs have left of a budget may be next to nothing.
+        if not math.isfinite(self.max_budget):
+            raise InputError(f"max_budget must be a finite number, not {self.max_budget}")
         if self.coarse_cost is not None and not 0 < self.coarse_cost < 1:
             raise InputError(
                 f"a coarse run must cost between 0 and 1 fine runs, not {self.coarse_cost}"
