@@ -4,6 +4,7 @@ import pytest
 from gradpce.basis.basis import Basis
 from gradpce.basis.indices import total_degree
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, jacobi, laguerre
+from gradpce.recovery._products import adjoint
 from gradpce.recovery.design import Design
 
 FAMILIES = [HERMITE, LEGENDRE, jacobi(2, 5), laguerre(1)]
@@ -34,3 +35,6 @@ def test_products_match_the_stacked_matrix(seed):
         np.testing.assert_allclose(design.operator.dense() @ z, rows(matrix @ z), atol=1e-10)
     y = rng.normal(size=len(matrix))
     np.testing.assert_allclose(design.operator.adjoint(rows(y)), matrix.T @ y, atol=1e-10)
+    some, found = rng.permutation(len(basis))[:3], np.empty(len(basis))
+    adjoint(design.operator.arrays, rows(y), some, len(some), found)
+    np.testing.assert_allclose(found[: len(some)], matrix.T[some] @ y, atol=1e-10)

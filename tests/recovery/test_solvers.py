@@ -6,6 +6,7 @@ import pytest
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, laguerre
+from gradpce.recovery import homotopy, pursuit
 from gradpce.recovery.design import Design
 from gradpce.recovery.homotopy import Homotopy
 from gradpce.recovery.hybrid import Hybrid
@@ -101,17 +102,67 @@ def test_cvxpy_is_a_selectable_solver(shape, delta):
     np.testing.assert_allclose(theirs.coef, ours.coef, atol=1e-4)
 
 
-def test_proximal_steps_reach_the_homotopys_solution():
+@pytest.mark.parametrize("shape", SHAPES)
+def test_rounds_that_overlook_columns_are_undone(shape, monkeypatch):
+    monkeypatch.setattr(homotopy, "_WATCHED", 2)
+    monkeypatch.setattr(homotopy, "_ROUND", 4)
+    design, values, gradients, _ = problem(**SHAPES[shape], noise=0.1)
+    matrix, rows = stacked(design, values, gradients)
+    floor = np.linalg.norm(rows - matrix @ np.linalg.lstsq(matrix, rows, rcond=1e-12)[0])
+    delta = floor + 0.002 * np.linalg.norm(rows)
+    solution = Homotopy(design.system(values, gradients)).solve(delta)
+    assert solution.status == "ok"
+    assert np.abs(solution.z).sum() == pytest.approx(least_l1_norm(matrix, rows, delta), rel=1e-6)
+
+
+@pytest.mark.parametrize("share", [0, 1e-3, 0.1])
+@pytest.mark.parametrize("change", [None, np.sign, lambda x: x[:, [0, *range(14)]]])
+def test_watching_few_of_many_columns_meets_the_optimality_conditions(change, share):
+    design, values, gradients, _ = problem(15, 3, 40, 5, noise=0.1, sparsity=30, change=change)
+    matrix, rows = stacked(design, values, gradients)
+    fit = fit_l1(design, values, gradients, share * np.linalg.norm(rows))
+    z = fit.coef / design.weights
+    assert fit.status == "ok"
+    assert np.linalg.norm(rows - matrix @ z) == pytest.approx(fit.delta, abs=1e-8)
+    if share:
+        correlation = matrix.T @ (rows - matrix @ z)
+        assert correlation @ z == pytest.approx(np.abs(correlation).max() * np.abs(z).sum())
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_pursuit_without_compiling_agrees_with_cvxpy(shape, noise):
+    design, values, gradients, _ = problem(**SHAPES[shape], noise=noise)
+    matrix, rows = stacked(design, values, gradients)
+    closest = matrix @ np.linalg.lstsq(matrix, rows, rcond=1e-12)[0]
+    z = pursuit.pursue(design, values, gradients, 2000) / design.weights
+    np.testing.assert_allclose(matrix @ z, closest, atol=1e-7 * np.linalg.norm(rows))
+    assert np.abs(z).sum() == pytest.approx(least_l1_norm(matrix, closest, 0), rel=1e-6)
+
+
+@pytest.mark.parametrize("limit", [0, 10**6])
+def test_pursuit_stops_after_its_steps(limit, monkeypatch):
+    monkeypatch.setattr(pursuit, "_MAX_ENTRIES", limit)
+    design, values, gradients, coef = problem(8, 3, 10, 10)
+    assert 0 < np.count_nonzero(pursuit.pursue(design, values, gradients, 3)) <= 3
+    np.testing.assert_allclose(pursuit.pursue(design, values, gradients, 500), coef, atol=1e-9)
+    assert not pursuit.pursue(design, 0 * values, 0 * gradients, 500).any()
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-60, 0), (1e60, 0), (1, 1e7)])
+def test_proximal_steps_reach_the_homotopys_solution(scale, offset):
+    """Neither those scales nor that offset's digits would fit in single precision."""
     design, values, gradients, _ = problem(14, 3, 50, 50, noise=0.1, sparsity=150)
-    system = design.system(values, gradients)
-    delta = 0.05 * np.linalg.norm(system.rows)
+    delta = 0.05 * scale * np.linalg.norm(design.system(values, gradients).rows)
+    system = design.system(scale * values + offset, scale * gradients)
     start = Homotopy(system)
     assert not start.advance(delta, max_size=20)
     proximal = Proximal(system, start.z, start.penalty)
     assert not proximal.advance(delta, 1e-8, 5)
+    assert proximal.advance(delta, 1e-4, 2000)
     assert proximal.advance(delta, 1e-8, 2000)
     exact = start.solve(delta)
-    np.testing.assert_allclose(proximal.z, exact.z, atol=1e-6)
+    np.testing.assert_allclose(proximal.z, exact.z, atol=1e-6 * scale)
     hybrid = Hybrid(system).solve(delta)
     assert hybrid.status == "ok"
     assert hybrid.residual <= delta

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gradpce.recovery._cholesky import remove_column, solve, solve_transposed
-from gradpce.recovery._simd import LANES, aligned_zeros, compiled, padded
-from gradpce.recovery.operator import Arrays, Operator, adjoint, forward
+from gradpce.recovery._compiling import compiled
+from gradpce.recovery._layout import LANES, Arrays, aligned_zeros, padded
+from gradpce.recovery._products import adjoint, forward
+from gradpce.recovery.operator import Operator
 
 FREE, ACTIVE, DEPENDENT = 0, 1, 2
 
@@ -70,7 +72,7 @@ def add(a: Arrays, active: ActiveSet, column: int, sign: float) -> bool:
     new, step = active.scratch[0], active.scratch[1]
     entering, projection = active.row_scratch[0], active.row_scratch[1]
     active.columns[k], step[0] = column, 1.0
-    forward(a, active.columns[k:], step, 1, entering)
+    forward(a, active.columns[k:], step, np.intp(1), entering)
     norm2 = inner(entering, entering, len(entering))
     adjoint(a, entering, active.columns, k, new)
     solve_transposed(factor, k, new)

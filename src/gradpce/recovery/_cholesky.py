@@ -8,7 +8,9 @@ import math
 
 import numpy as np
 
-from gradpce.recovery._simd import LANES, compiled, fma, load, splat, store, times, total
+from gradpce.recovery._compiling import compiled
+from gradpce.recovery._layout import LANES
+from gradpce.recovery._simd import fma, load, splat, store, times, totals
 
 
 @compiled
@@ -20,17 +22,18 @@ def solve(factor: np.ndarray, k: int, x: np.ndarray) -> None:
     for low in range((k - 1) // LANES * LANES, -1, -LANES):
         for i in range(low, low + LANES, 4):
             row = i * side
-            v0 = v1 = v2 = v3 = splat(0.0)
+            v0 = v1 = v2 = v3 = splat(0.0, x)
             for c in range(low + LANES, k, LANES):
                 known = load(x, c)
                 v0 = fma(load(factor, row + c), known, v0)
                 v1 = fma(load(factor, row + side + c), known, v1)
                 v2 = fma(load(factor, row + 2 * side + c), known, v2)
                 v3 = fma(load(factor, row + 3 * side + c), known, v3)
-            x[i] -= total(v0)
-            x[i + 1] -= total(v1)
-            x[i + 2] -= total(v2)
-            x[i + 3] -= total(v3)
+            t0, t1, t2, t3 = totals(v0, v1, v2, v3)
+            x[i] -= t0
+            x[i + 1] -= t1
+            x[i + 2] -= t2
+            x[i + 3] -= t3
         for i in range(min(low + LANES, k) - 1, low - 1, -1):
             entry = x[i] / factor[i, i]
             x[i] = entry
@@ -50,7 +53,8 @@ def solve_transposed(factor: np.ndarray, k: int, x: np.ndarray) -> None:
             x[i] = entry / factor[i, i]
         for i in range(low, low + LANES, 4):
             row = i * side
-            v0, v1, v2, v3 = splat(-x[i]), splat(-x[i + 1]), splat(-x[i + 2]), splat(-x[i + 3])
+            v0, v1 = splat(-x[i], x), splat(-x[i + 1], x)
+            v2, v3 = splat(-x[i + 2], x), splat(-x[i + 3], x)
             for c in range(low + LANES, k, LANES):
                 rest = fma(load(factor, row + c), v0, load(x, c))
                 rest = fma(load(factor, row + side + c), v1, rest)
@@ -68,7 +72,7 @@ def remove_column(factor: np.ndarray, k: int, column: int, x: np.ndarray) -> Non
     for i in range(column, k - 1):
         length = math.hypot(factor[i, i], factor[i + 1, i + 1])
         cosine, sine = factor[i, i] / length, factor[i + 1, i + 1] / length
-        keep, add, subtract = splat(cosine), splat(sine), splat(-sine)
+        keep, add, subtract = splat(cosine, x), splat(sine, x), splat(-sine, x)
         for c in range(i * side + i, i * side + k - 1, LANES):
             top, bottom = load(factor, c), load(factor, c + side + 1)
             store(factor, c, fma(keep, top, times(add, bottom)))

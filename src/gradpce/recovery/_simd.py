@@ -1,4 +1,4 @@
-"""Eight-lane arithmetic for the compiled loops.
+"""Eight-lane arithmetic for the compiled loops, in single or double precision.
 
 Those loops run over the samples, of which there are often 16 or so. The compiler's own
 vectorization needs longer loops to pay, so they are padded to whole vectors and written in these.
@@ -7,54 +7,37 @@ LLVM maps a vector to whatever registers the processor has. Nothing here checks 
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
-LANES = 8
-_DOUBLE = ir.DoubleType()
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
-_INT = ir.IntType(32)
+from gradpce.recovery._layout import LANES
 
-# Reordered sums and fused multiply-adds, but infinities and NaN keep their meaning.
-compiled: Any = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_INT = ir.IntType(32)
 
 # An intrinsic's first parameter is numba's own, so its written signature is not the callers'.
 intrinsic: Any = extending.intrinsic
 
 
-def padded(n: int) -> int:
-    """Round up to a whole number of vectors."""
-    return -(-n // LANES) * LANES
-
-
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """Return zeros that start on a cache line: a vector that straddles two loads at half speed."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + LANES)
-    skip = -raw.ctypes.data // 8 % LANES
-    return raw[skip : skip + size].reshape(shape)
-
-
 class _Vector(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="gradpce.vector")
-
-
-_vector = _Vector()
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"gradpce.vector({dtype})")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        number = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(number, LANES))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    vector = context.get_value_type(_Vector(array.dtype))
+    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
 
 
 @intrinsic
@@ -62,9 +45,9 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     """Read a vector from a C-contiguous array, at a flat offset."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
+        return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return _vector(array, types.intp), emit
+    return _Vector(array.dtype)(array, types.intp), emit
 
 
 @intrinsic
@@ -72,20 +55,21 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write a vector to a C-contiguous array, at a flat offset."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return types.void(array, types.intp, _vector), emit
+    return types.void(array, types.intp, _Vector(array.dtype)), emit
 
 
 @intrinsic
-def splat(_: Any, number: Any) -> Any:
-    """Put one number in every lane."""
+def splat(_: Any, number: Any, like: Any) -> Any:
+    """Put one number in every lane, at the precision of the array `like`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INT(0))
+        empty = context.get_value_type(signature.return_type)(ir.Undefined)
+        first = builder.insert_element(empty, arguments[0], _INT(0))
         return builder.shuffle_vector(first, first, ir.VectorType(_INT, LANES)([0] * LANES))
 
-    return _vector(types.float64), emit
+    return _Vector(like.dtype)(like.dtype, like), emit
 
 
 @intrinsic
@@ -95,7 +79,7 @@ def times(_: Any, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.fmul(*arguments)
 
-    return _vector(_vector, _vector), emit
+    return a(a, a), emit
 
 
 @intrinsic
@@ -106,17 +90,26 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
         product = builder.fmul(arguments[0], arguments[1], flags=("contract",))
         return builder.fadd(product, arguments[2], flags=("contract",))
 
-    return _vector(_vector, _vector, _vector), emit
+    return a(a, a, a), emit
 
 
 @intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """Return the sum of the lanes."""
+def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Return the sum of the lanes of each of four vectors, which share the shuffles."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLE, [_DOUBLE, _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{LANES}f64"
-        reduce = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(reduce, [_DOUBLE(-0.0), arguments[0]], fastmath=("reassoc",))
+        def fold(x: Any, y: Any, lanes: list[int], partner: int) -> Any:
+            mask = ir.VectorType(_INT, len(lanes))
+            first = builder.shuffle_vector(x, y, mask(lanes))
+            second = builder.shuffle_vector(x, y, mask([lane + partner for lane in lanes]))
+            return builder.fadd(first, second)
 
-    return types.float64(_vector), emit
+        halves, pairs = [0, 1, 2, 3, 8, 9, 10, 11], [0, 2, 8, 10, 4, 6, 12, 14]
+        ac, bd = fold(*arguments[::2], halves, 4), fold(*arguments[1::2], halves, 4)
+        mixed = fold(ac, bd, pairs, 1)
+        sums = fold(mixed, mixed, [0, 2, 4, 6], 1)
+        return cgutils.pack_array(
+            builder, [builder.extract_element(sums, _INT(i)) for i in range(4)]
+        )
+
+    return types.UniTuple(a.dtype, 4)(a, a, a, a), emit

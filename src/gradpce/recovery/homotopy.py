@@ -3,26 +3,41 @@
 The minimizer is piecewise linear in λ (Osborne, Presnell and Turlach, IMA J. Numer. Anal. 20,
 2000), so each step is exact and changes one column. At λ = 0 it solves basis pursuit, or, if no z
 fits the data, gives the least squares solution of least ℓ1 norm.
+
+Most columns are far from entering. So the path is followed in rounds of a few steps, which watch
+only the nearest. All are checked after each round, and a round that overlooked one is undone.
 """
 
 import math
 
 import numpy as np
 
-from gradpce.recovery._active_set import FREE, ActiveSet, add, allocate, inner, remove
+from gradpce.recovery._active_set import FREE, add, allocate, remove
 from gradpce.recovery._cholesky import solve, solve_transposed
-from gradpce.recovery._simd import aligned_zeros, compiled
+from gradpce.recovery._layout import aligned_zeros
+from gradpce.recovery._path_steps import (
+    AT_DELTA,
+    AT_PENALTY,
+    FULL,
+    NOISE,
+    Watched,
+    descend,
+    review,
+    watch,
+)
+from gradpce.recovery._products import adjoint
 from gradpce.recovery.design import System
-from gradpce.recovery.operator import Arrays, adjoint, forward
 from gradpce.recovery.solution import Solution, certify
-
-_AT_DELTA, _AT_PENALTY, _FULL, _OUT_OF_STEPS = range(4)
 
 # Rounding accumulates in the running residual, so it is computed anew when λ has fallen this far.
 _STAGE = 1e-4
 
-# Correlations below this share of the largest one are rounding.
-_NOISE = 1e-14
+# The steps of a round, and the columns that it watches.
+_ROUND, _WATCHED = 24, 200
+
+# After a round, the conditions of optimality must hold to this share of λ. That can be told only
+# while λ is above `_RESOLVED` times its first value.
+_SLACK, _RESOLVED = 1e-8, 2e-8
 
 
 class Homotopy:
@@ -37,9 +52,18 @@ class Homotopy:
         self._residual[:] = rows
         self._correlation = operator.adjoint(rows)
         self.penalty = float(np.abs(self._correlation).max())
-        self._noise = _NOISE * self.penalty
+        self._noise = NOISE * self.penalty
         self._stage_end = _STAGE * self.penalty
-        self._steps_left = max_steps or 1000 + 50 * self._rank_limit
+        self._steps_left = (
+            max_steps or 1000 + 50 * self._rank_limit if max_steps is None else max_steps
+        )
+        p = operator.n_columns
+        self._watched = Watched(np.zeros(1, np.intp), np.zeros(p, np.intp), *np.zeros((2, p)))
+        self._lowest_watched, self._nearness = math.inf, np.zeros(p)
+        if p > 3 * _WATCHED and 0 < self.penalty < math.inf:
+            self._lowest_watched = _RESOLVED * self.penalty
+            self._nearness = np.abs(self._correlation) / self.penalty
+        self._bins = np.zeros(1024, np.intp)
         self._duals: list[np.ndarray] = []
 
     @property
@@ -70,32 +94,20 @@ class Homotopy:
         """
         operator = self.system.operator
         while not self.finished:
-            outcome, self.penalty, self._steps_left = _descend(
-                operator.arrays,
-                self._active,
-                self._residual,
-                self._slope,
-                self._correlation,
-                self.penalty,
-                self._stage_end,
-                delta,
-                self._noise,
-                self._rank_limit,
-                int(min(max_size, self._active.capacity)),
-                self._steps_left,
-            )
-            if outcome == _FULL:
+            step = self._watch_few if self.penalty > self._lowest_watched else self._watch_all
+            outcome = step(delta, int(min(max_size, self._active.capacity)))
+            if outcome == FULL:
                 if self.size >= max_size:
                     return False
                 capacity = min(2 * self._active.capacity, self._rank_limit + 1)
                 self._active = allocate(operator, capacity, self._active)
-            elif outcome == _AT_PENALTY:
+            elif outcome == AT_PENALTY:
                 self._duals.append(self._slope.copy())
                 self._refine()
                 self._stage_end = _STAGE * self.penalty
                 if self._stage_end < self._noise:
                     self._stage_end = 0.0
-            else:
+            elif outcome == AT_DELTA:
                 break
         return True
 
@@ -106,8 +118,75 @@ class Homotopy:
         z = self.z
         if self.penalty == 0:
             # Columns that the path needed on its way reach zero exactly at its end.
-            z[np.abs(z) < 10 * _NOISE * np.abs(z).max()] = 0.0
+            z[np.abs(z) < 10 * NOISE * np.abs(z).max()] = 0.0
         return certify(self.system, delta, z, [self._residual, self._slope, *self._duals[::-1]])
+
+    def _watch_all(self, delta: float, max_size: int) -> int:
+        watched = self._watched
+        watched.size[0], watched.correlation[:] = len(self._correlation), self._correlation
+        watched.columns[:] = self.system.operator.every_column
+        outcome = self._descend(delta, max_size, self._steps_left)
+        self._correlation = watched.correlation.copy()
+        return outcome
+
+    def _watch_few(self, delta: float, max_size: int) -> int:
+        """Take one round of steps, on the columns that the last round was bringing nearest."""
+        active, k, count = self._active, self.size, _WATCHED
+        start = [part[:k].copy() for part in (active.columns, active.sign, active.z)]
+        residual, penalty, steps_left = self._residual.copy(), self.penalty, self._steps_left
+        while 2 * count < len(self._nearness):
+            watch(self._watched, self._correlation, self._nearness, count, self._bins)
+            if 2 * self._watched.size[0] > len(self._nearness):
+                break
+            outcome = self._descend(delta, max_size, min(_ROUND, steps_left))
+            correlation = self.system.operator.adjoint(self._residual)
+            off, excess = review(
+                active, correlation, self.penalty, self._correlation, penalty, self._nearness
+            )
+            limit = _SLACK * self.penalty + self._noise
+            if off <= limit and excess <= limit:
+                self._correlation = correlation
+                return outcome
+            self._nearness[np.abs(correlation) > self.penalty - limit] = 1.0
+            self._return_to(*start)
+            self._residual[:], self.penalty, self._steps_left = residual, penalty, steps_left
+            if not off <= limit:
+                break
+            count *= 2
+        # Rounding or ties are at fault, and would be again.
+        self._lowest_watched = math.inf
+        return self._watch_all(delta, max_size)
+
+    def _descend(self, delta: float, max_size: int, steps: int) -> int:
+        outcome, self.penalty, unused = descend(
+            self.system.operator.arrays,
+            self._active,
+            self._residual,
+            self._slope,
+            self._watched,
+            self.penalty,
+            self._stage_end,
+            float(delta),
+            self._noise,
+            self._rank_limit,
+            max_size,
+            steps,
+        )
+        self._steps_left -= steps - unused
+        return outcome
+
+    def _return_to(self, columns: np.ndarray, sign: np.ndarray, z: np.ndarray) -> None:
+        """Make these the active columns again."""
+        active, signs = self._active, np.zeros(len(self._correlation))
+        signs[columns] = sign
+        changed = signs[active.columns[: self.size]] != active.sign[: self.size]
+        for position in np.flatnonzero(changed)[::-1]:
+            remove(active, position)
+        for column in columns[active.state[columns] == FREE]:
+            add(self.system.operator.arrays, active, column, signs[column])
+        coefficients = np.zeros(len(signs))
+        coefficients[columns] = z
+        active.z[: self.size] = coefficients[active.columns[: self.size]]
 
     def _refine(self) -> None:
         """Restore A_Sᵀ r = λ·sign, the residual and the correlations, by iterative refinement."""
@@ -122,140 +201,3 @@ class Homotopy:
             active.z[:k] += step[:k]
         np.subtract(rows, operator.forward(self.z), out=self._residual)
         self._correlation = operator.adjoint(self._residual)
-
-
-@compiled
-def _find_direction(
-    a: Arrays,
-    active: ActiveSet,
-    direction: np.ndarray,
-    slope: np.ndarray,
-    every_column: np.ndarray,
-    rate: np.ndarray,
-) -> None:
-    """Solve A_Sᵀ A_S direction = sign, and set slope = A_S direction and rate = Aᵀ slope.
-
-    The Gram matrix squares the condition number, so an inexact solution is refined. The slope is
-    corrected, never recomputed, or cancellation in the product would bring the error back.
-    """
-    k, step, correction = active.size[0], active.scratch[1], active.row_scratch[0]
-    for i in range(k):
-        direction[i] = active.half_solved[i]
-    solve(active.factor, k, direction)
-    forward(a, active.columns, direction, k, slope)
-    for refinements in range(5):
-        adjoint(a, slope, every_column, len(rate), rate)
-        for i in range(k):
-            step[i] = active.sign[i] - rate[active.columns[i]]
-        if inner(step, step, k) < 1e-16 or refinements == 4:
-            return
-        solve_transposed(active.factor, k, step)
-        solve(active.factor, k, step)
-        forward(a, active.columns, step, k, correction)
-        for i in range(k):
-            direction[i] += step[i]
-        for i in range(len(slope)):
-            slope[i] += correction[i]
-
-
-@compiled
-def _next_to_enter(
-    correlation: np.ndarray,
-    rate: np.ndarray,
-    state: np.ndarray,
-    penalty: float,
-    lowest: float,
-    noise: float,
-) -> tuple[int, float]:
-    """The first free column whose correlation reaches ±λ above `lowest`, and that λ."""
-    column = -1
-    for j in range(len(correlation)):
-        at_zero = correlation[j] - penalty * rate[j]
-        if abs(at_zero + lowest * rate[j]) > lowest and state[j] == FREE and abs(at_zero) > noise:
-            room = 1.0 - math.copysign(1.0, at_zero) * rate[j]
-            reached = abs(at_zero) / room if room * penalty > abs(at_zero) else penalty
-            if reached > lowest:
-                column, lowest = j, reached
-    return column, lowest
-
-
-@compiled
-def _next_to_leave(
-    active: ActiveSet, direction: np.ndarray, penalty: float, lowest: float
-) -> tuple[int, float]:
-    """The position of the first coefficient that reaches zero above `lowest`, and that λ."""
-    noise = 0.0
-    for i in range(active.size[0]):
-        noise = max(noise, _NOISE * abs(active.z[i]))
-    position = -1
-    for i in range(active.size[0]):
-        at_zero = active.z[i] + penalty * direction[i]
-        if active.sign[i] * at_zero < -noise and active.sign[i] * direction[i] < 0:
-            reached = min(at_zero / direction[i], penalty)
-            if reached > lowest:
-                position, lowest = i, reached
-    return position, lowest
-
-
-@compiled
-def _descend(
-    a: Arrays,
-    active: ActiveSet,
-    residual: np.ndarray,
-    slope: np.ndarray,
-    correlation: np.ndarray,
-    penalty: float,
-    stage_end: float,
-    delta: float,
-    noise: float,
-    rank_limit: int,
-    max_size: int,
-    steps_left: int,
-) -> tuple[int, float, int]:
-    """Step until the residual is `delta` or λ is `stage_end`. Return why, λ and the steps left.
-
-    While λ falls by one, z moves by `direction`, A z by `slope` and Aᵀ A z by `rate`.
-    """
-    direction, rate = active.scratch[0], np.empty(len(correlation))
-    every_column = np.arange(len(correlation))
-    while steps_left > 0:
-        k = active.size[0]
-        if k >= max_size:
-            return _FULL, penalty, steps_left
-        _find_direction(a, active, direction, slope, every_column, rate)
-
-        # The residual is λ·slope plus an orthogonal part that these columns cannot remove.
-        unexplained = 0.0
-        for i in range(len(residual)):
-            unexplained += (residual[i] - penalty * slope[i]) ** 2
-        outcome, target = _AT_PENALTY, stage_end
-        if delta**2 >= unexplained:
-            at_delta = penalty
-            if k > 0:
-                at_delta = math.sqrt((delta**2 - unexplained) / inner(slope, slope, len(slope)))
-            if at_delta >= penalty:
-                return _AT_DELTA, penalty, steps_left
-            if at_delta > target:
-                outcome, target = _AT_DELTA, at_delta
-        leaving, target = _next_to_leave(active, direction, penalty, target)
-        entering = -1
-        if k < rank_limit:
-            entering, target = _next_to_enter(
-                correlation, rate, active.state, penalty, target, noise
-            )
-
-        fall, penalty = penalty - target, target
-        for i in range(k):
-            active.z[i] += fall * direction[i]
-        for i in range(len(residual)):
-            residual[i] -= fall * slope[i]
-        for j in range(len(rate)):
-            correlation[j] -= fall * rate[j]
-        if entering >= 0:
-            add(a, active, entering, math.copysign(1.0, correlation[entering]))
-        elif leaving >= 0:
-            remove(active, leaving)
-        else:
-            return outcome, penalty, steps_left
-        steps_left -= 1
-    return _OUT_OF_STEPS, penalty, steps_left

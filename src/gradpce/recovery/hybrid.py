@@ -56,7 +56,9 @@ class Hybrid:
         proximal = self._proximal or self._hand_over(delta)
         # Aim just inside the bound, so that the tolerance cannot carry the residual past it.
         aim = delta * (1 - _EXACT)
-        if proximal and delta > 0 and proximal.advance(aim, _EXACT, 3 * self._step_limit):
+        limit = 3 * self._step_limit
+        # Single precision reaches the tolerance in two stages.
+        if proximal and delta > 0 and all(proximal.advance(aim, t, limit) for t in (1e-4, _EXACT)):
             solution = certify(self.system, delta, proximal.z, [proximal.residual])
             if solution.status == "ok":
                 return solution
