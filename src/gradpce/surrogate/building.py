@@ -8,6 +8,7 @@ import numpy as np
 from gradpce.errors import InputError
 from gradpce.recovery.fit import Progress
 from gradpce.surrogate import arguments, checks, gradient_checks, logarithms, sampling_checks
+from gradpce.surrogate.answers.doubts import doubts_about_tails
 from gradpce.surrogate.candidates import Candidate, Fitter
 from gradpce.surrogate.coarse import Coarse
 from gradpce.surrogate.expansion import Expansion
@@ -32,8 +33,8 @@ def build(
         expansion = _expansion(fitter, never_back(told))
         if told is not None:
             told(1.0)
-    warn(expansion.warnings)
-    return replace(expansion, warnings=early + expansion.warnings)
+    warn(later := expansion.warnings + doubts_about_tails(expansion))
+    return replace(expansion, warnings=early + later)
 
 
 def _fitter(

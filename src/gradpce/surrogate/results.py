@@ -1,24 +1,46 @@
 """What a fitted estimator tells about its expansion."""
 
+import numbers
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.exceptions import NotFittedError
 
-from gradpce.errors import InputError
-from gradpce.surrogate import statistics
+from gradpce.basis.laws.listed import Listed
+from gradpce.errors import GradpceWarning, InputError
+from gradpce.surrogate.answers import distribution, effects, terms
+from gradpce.surrogate.answers.cubature import STANDARD_ERRORS
+from gradpce.surrogate.answers.integrals import Integral
+from gradpce.surrogate.answers.probability import probability
+from gradpce.surrogate.answers.summary import Summary
 from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.naming import quoted
+
+Key = str | int
+
+_MOST_NUMERICAL_ERROR = 0.05
 
 
 class Results:
     """The fitted attributes of `SparsePCE`, worked out when they are asked for.
 
     Shapes are those for a vector y. With y of shape (N, m), all that belongs to an output gains a
-    first axis of length m.
+    first axis of length m, unless the argument `output` picks one by its name or position. All but
+    `coef_` and `terms` describe the output in its own units, whatever its transform.
     """
 
     _expansion: Expansion
+
+    @staticmethod
+    def of(expansion: Expansion) -> "Results":
+        """The results of an expansion that no estimator holds."""
+        results = Results()
+        results._expansion = expansion
+        return results
 
     @property
     def coef_(self) -> np.ndarray:
@@ -63,47 +85,77 @@ class Results:
     @property
     def mean_(self) -> Any:
         """The output's mean under the inputs' distributions."""
-        return self._statistic(statistics.mean)
+        return self._by_output(self._spread()[:, 0])
 
     @property
     def variance_(self) -> Any:
         """The output's variance under the inputs' distributions."""
-        return self._statistic(statistics.variance)
+        return self._by_output(self._spread()[:, 1])
+
+    @property
+    def skewness_(self) -> Any:
+        """The third central moment over the cube of the standard deviation. NaN if it has none."""
+        return self._by_output(self._shape(0, "skewness"))
+
+    @property
+    def kurtosis_(self) -> Any:
+        """The fourth central moment over the squared variance, which is 3 for a normal output."""
+        return self._by_output(self._shape(1, "kurtosis"))
 
     @property
     def sobol_first_(self) -> np.ndarray:
-        """Each input's share of the variance, acting alone: (d,). NaN without any variance."""
-        return self._statistic(statistics.sobol_first)
+        """Var(E[y | input]) / Var y for each input: (d,). NaN without any variance."""
+        return self._by_output(self._indices(self._summary().sobol)[:, 0])
 
     @property
     def sobol_total_(self) -> np.ndarray:
-        """Each input's share of the variance, with all its interactions: (d,)."""
-        return self._statistic(statistics.sobol_total)
+        """E[Var(y | the other inputs)] / Var y for each input: (d,)."""
+        return self._by_output(self._indices(self._summary().sobol)[:, 1])
 
     @property
     def sobol_pairs_(self) -> np.ndarray:
         """The share of the variance in the interaction of exactly two inputs: (d, d)."""
-        return self._statistic(statistics.sobol_pairs)
+        return self._by_output(self._indices(self._summary().pairs))
+
+    @property
+    def sobol_aggregated_first_(self) -> np.ndarray:
+        """The first-order indices over all outputs, each weighted by its variance: always (d,)."""
+        return self._summary().aggregated[0].copy()
+
+    @property
+    def sobol_aggregated_total_(self) -> np.ndarray:
+        """The total indices over all outputs, each weighted by its variance: always (d,)."""
+        return self._summary().aggregated[1].copy()
 
     @property
     def mean_interval_(self) -> np.ndarray:
         """Lower and upper bounds of the mean: (2,). NaN unless method "auto" ran."""
-        return self._interval("mean")
+        return self._by_output(self._summary().spread_bounds[:, 0])
 
     @property
     def variance_interval_(self) -> np.ndarray:
         """Lower and upper bounds of the variance: (2,)."""
-        return self._interval("variance")
+        return self._by_output(self._summary().spread_bounds[:, 1])
+
+    @property
+    def skewness_interval_(self) -> np.ndarray:
+        """Lower and upper bounds of the skewness: (2,)."""
+        return self._by_output(self._summary().shape_bounds[:, 0])
+
+    @property
+    def kurtosis_interval_(self) -> np.ndarray:
+        """Lower and upper bounds of the kurtosis: (2,)."""
+        return self._by_output(self._summary().shape_bounds[:, 1])
 
     @property
     def sobol_first_interval_(self) -> np.ndarray:
         """Lower and upper bounds of the first-order indices: (d, 2)."""
-        return self._interval("sobol_first", len(self.input_names_))
+        return self._by_output(self._summary().sobol_bounds[:, 0])
 
     @property
     def sobol_total_interval_(self) -> np.ndarray:
         """Lower and upper bounds of the total indices: (d, 2)."""
-        return self._interval("sobol_total", len(self.input_names_))
+        return self._by_output(self._summary().sobol_bounds[:, 1])
 
     @property
     def interval_level_(self) -> float:
@@ -141,29 +193,157 @@ class Results:
         expansion, levels = self._fitted(), np.asarray(q, dtype=float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise InputError(f"quantile levels lie between 0 and 1, so {levels} will not do")
-        result = statistics.quantiles(expansion.basis, expansion.coef, levels)
-        return self._by_output(np.moveaxis(result, -1, 0))
+        return self._by_output(distribution.quantiles(expansion, levels))
+
+    def sample(self, n: int = 10_000, output: Key | None = None, random_state: Any = 0) -> Any:
+        """The output at `n` random points of the inputs' distributions: (n,), or (n, m)."""
+        if not isinstance(n, numbers.Real) or n < 1 or n % 1 != 0:
+            raise InputError(f"n must be a whole number of at least 1, not {n!r}")
+        expansion = self._picked(output)._fitted()
+        values = distribution.sample(expansion, int(n), np.random.default_rng(random_state))
+        return values[:, 0] if expansion.flat else values
+
+    def probability(
+        self, *, above: Any = None, below: Any = None, output: Key | None = None
+    ) -> tuple[Any, Any, Any]:
+        """The probability that the output is above a limit, or below one, and its 95% bounds.
+
+        The bounds count the surrogate's error. With m outputs the limit is one number or m, and
+        each result is (m,). A `GradpceWarning` says if it rests on a region that no run has seen.
+        """
+        if (above is None) == (below is None):
+            raise InputError("probability takes one limit: either above= or below=")
+        side, word, given = (1, "above", above) if below is None else (-1, "below", below)
+        picked = self._picked(output)
+        summary, names = picked._summary(), picked.output_names_
+        limits, found = _limits(given, word, names), []
+        doubted: dict[str, list[int]] = {}
+        for position, part, j in summary.outputs():
+            *bounds, doubts = probability(part.select([j]), limits[position], side, summary.seconds)
+            found.append(bounds)
+            for doubt in doubts:
+                doubted.setdefault(doubt, []).append(position)
+        for doubt, outputs in doubted.items():
+            own = np.unique(limits[outputs])
+            limit = f"{own[0]:g}" if len(own) == 1 else "the limit"
+            subject = f"{quoted([names[j] for j in outputs])} being {word} {limit}"
+            warnings.warn(f"The probability of {subject} {doubt}", GradpceWarning, stacklevel=2)
+        estimate, low, high = map(picked._by_output, np.array(found).T)
+        return estimate, low, high
+
+    def sobol_group(self, inputs: Iterable[Key] | Key) -> tuple[Any, Any]:
+        """The closed and the total index of some inputs, given by name or position.
+
+        They are Var(E[y | group]) / Var y and E[Var(y | the other inputs)] / Var y.
+        """
+        keys = [inputs] if isinstance(inputs, str) or not isinstance(inputs, Iterable) else inputs
+        group = sorted({_position(key, self.input_names_, "input") for key in keys})
+        if not group:
+            raise InputError("a group needs at least one input")
+        closed, total = map(self._by_output, self._indices(self._summary().group(group))[..., 0].T)
+        return closed, total
+
+    def terms(self, output: Key | None = None) -> pd.DataFrame:
+        """Each nonzero term's `label`, `coefficient` and `share` of the variance, largest first.
+
+        Under a transform they are of the transformed output. With several outputs, a first column
+        `output` names each term's own.
+        """
+        picked = self._picked(output)
+        return picked._tidied(terms.table(picked._fitted()))
+
+    def main_effect(self, input: Key, output: Key | None = None) -> pd.DataFrame:
+        """The output's `mean`, from `low` to `high`, when an input is held at each `value`."""
+        picked, k = self._picked(output), _position(input, self.input_names_, "input")
+        values, means, bounds = picked._effect(k)
+        law = picked._fitted().joint.laws[k]
+        columns = {
+            "output": np.repeat(picked.output_names_, len(values)),
+            "value": np.tile(law.shown(values) if isinstance(law, Listed) else values, len(means)),
+            "mean": means.ravel(),
+            "low": bounds[..., 0].ravel(),
+            "high": bounds[..., 1].ravel(),
+        }
+        return picked._tidied(pd.DataFrame(columns))
+
+    def _effect(self, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return effects.main_effect(self._summary(), k)
 
     def _fitted(self) -> Expansion:
         if "_expansion" not in vars(self):
+            from sklearn.exceptions import NotFittedError  # the command line does without sklearn
+
             raise NotFittedError("This SparsePCE is not fitted yet: call 'fit' first")
         return self._expansion
 
+    def _summary(self) -> Summary:
+        kept = vars(self).get("_kept_summary")
+        if kept is None or kept.expansion is not self._fitted():
+            kept = self._kept_summary = Summary(self._fitted())
+        return kept
+
+    def _picked(self, output: Key | None) -> "Results":
+        if output is None:
+            return self
+        one = self._fitted().select([_position(output, self.output_names_, "output")])
+        return Results.of(replace(one, flat=True))
+
     def _by_output(self, results: np.ndarray) -> Any:
         if not self._fitted().flat:
-            return results
-        return results[0] if results.ndim > 1 else results.tolist()[0]
+            return results.copy()
+        return results[0].copy() if results.ndim > 1 else results.tolist()[0]
 
-    def _statistic(self, function: Any) -> Any:
-        expansion = self._fitted()
-        return self._by_output(function(expansion.basis.indices, expansion.coef))
+    def _tidied(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.drop(columns="output") if self._fitted().flat else table
 
     def _quality(self, name: str) -> Any:
         return self._by_output(self._fitted().figures(name))
 
-    def _interval(self, name: str, *shape: int) -> np.ndarray:
-        bounds = [
-            getattr(one.intervals, name) if one.intervals else np.full((*shape, 2), np.nan)
-            for one in self._fitted().qualities
-        ]
-        return self._by_output(np.array(bounds))
+    def _spread(self) -> np.ndarray:
+        spread = self._summary().spread
+        sizes = np.column_stack([np.sqrt(spread.value[:, 1]), spread.value[:, 1]])
+        return self._converged(spread, sizes, "mean or the variance")
+
+    def _shape(self, which: int, name: str) -> np.ndarray:
+        shape = Integral(*(one[:, which] for one in self._summary().shape))
+        return self._converged(shape, abs(shape.value).clip(1), name)
+
+    def _indices(self, indices: Integral) -> np.ndarray:
+        return self._converged(indices, 1.0, "Sobol indices")
+
+    def _converged(self, integral: Integral, size: np.ndarray | float, what: str) -> np.ndarray:
+        """The value, with a warning if its numerical error is large beside `size`."""
+        loose = STANDARD_ERRORS * integral.error > _MOST_NUMERICAL_ERROR * size
+        if len(outputs := np.flatnonzero(loose.reshape(len(loose), -1).any(axis=1))):
+            names = quoted(np.array(self.output_names_)[outputs].tolist())
+            warnings.warn(
+                f"The integral for the {what} of {names} did not converge to "
+                f"{_MOST_NUMERICAL_ERROR:.0%}, because rare large values decide it. The intervals "
+                "count this error",
+                GradpceWarning,
+                stacklevel=4,
+            )
+        return integral.value
+
+
+def _position(key: Any, names: Sequence[str], kind: str) -> int:
+    whole = isinstance(key, numbers.Integral) and not isinstance(key, bool)
+    if whole and -len(names) <= int(key) < len(names):
+        return int(key) % len(names)
+    if str(key) not in names:
+        raise InputError(f"there is no {kind} {key!r}. The {kind}s are {quoted(names, 12)}")
+    return names.index(str(key))
+
+
+def _limits(given: Any, word: str, names: Sequence[str]) -> np.ndarray:
+    """A limit for each output, from one number, a list, or a dict or Series by their names."""
+    try:
+        if hasattr(given, "keys") and all(isinstance(key, str) for key in dict(given)):
+            given = [given[name] for name in names]
+        limits = np.broadcast_to(np.asarray(given, dtype=float), len(names))
+    except (KeyError, TypeError, ValueError):
+        limits = np.array([np.nan])
+    if np.isnan(limits).any():
+        each = f", or one for each of the outputs {quoted(names)}" * (len(names) > 1)
+        raise InputError(f"{word} must be a number{each}, not {given!r}")
+    return limits

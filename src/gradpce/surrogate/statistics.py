@@ -1,19 +1,12 @@
-"""Moments, Sobol indices and quantiles of an expansion on an orthonormal basis.
+"""Moments and Sobol indices of a polynomial on an orthonormal basis, from its coefficients.
 
 `coef` is (m, P), one row an output. Terms whose coefficients are all zero cost nothing.
 """
 
-import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.stats import qmc
-
-from gradpce.basis.basis import Basis
-from gradpce.basis.polynomials import Family
-
-_QUANTILE_POINTS = 2**16
-_CHUNK_POINTS = 2**13
 
 
 def mean(indices: np.ndarray, coef: np.ndarray) -> np.ndarray:
@@ -50,29 +43,21 @@ def sobol_pairs(indices: np.ndarray, coef: np.ndarray) -> np.ndarray:
     return _or_nan(pairs + pairs.transpose(0, 2, 1), shares)
 
 
-def quantiles(basis: Basis, coef: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Quantiles of the expansion at fixed quasi-random points: `levels.shape` + (m,)."""
-    used = coef.any(axis=0)
-    if not used.any():
-        return np.zeros((*levels.shape, len(coef)))
-    # Inputs that no term involves need no points.
-    active = np.flatnonzero(basis.indices[used].any(axis=0))
-    active = active if len(active) else np.array([0])
-    basis = Basis([basis.families[k] for k in active], basis.indices[used][:, active])
-    sequence = qmc.Sobol(len(active), seed=0)
-    values = [
-        basis.evaluate(_standard_points(basis.families, sequence), coef[:, used].T)
-        for _ in range(_QUANTILE_POINTS // _CHUNK_POINTS)
-    ]
-    return np.quantile(np.concatenate(values), levels, axis=0)
+def sobol_groups(
+    indices: np.ndarray, coef: np.ndarray, groups: Sequence[Sequence[int]]
+) -> np.ndarray:
+    """The shares in terms of a group's inputs alone, and in terms with any of them: (m, 2, G)."""
+    involved, shares = _variance_shares(indices, coef)
+    counts = np.column_stack([involved[:, list(group)].sum(axis=1) for group in groups])
+    closed = counts == involved.sum(axis=1)[:, None]
+    return _or_nan(np.stack([shares @ closed, shares @ (counts > 0)], axis=1), shares)
 
 
-def _standard_points(families: tuple[Family, ...], sequence: qmc.Sobol) -> np.ndarray:
-    with warnings.catch_warnings():
-        # Only the whole sequence has to be a power of two long, and it is.
-        warnings.filterwarnings("ignore", "The balance properties")
-        uniform = np.clip(sequence.random(_CHUNK_POINTS), 1e-10, 1 - 1e-10)
-    return np.column_stack([f.ppf(u) for f, u in zip(families, uniform.T, strict=True)])
+def term_shares(indices: np.ndarray, coef: np.ndarray) -> np.ndarray:
+    """Each term's share of the variance: (m, P)."""
+    shares = np.zeros(coef.shape)
+    shares[:, coef.any(axis=0)] = _variance_shares(indices, coef)[1]
+    return shares
 
 
 def _used_terms(indices: np.ndarray, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,1 @@
+"""What follows from a fitted expansion, where its coefficients do not give it directly."""
