@@ -1,6 +1,5 @@
 import io
 import json
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -10,36 +9,9 @@ import pytest
 from scipy import stats
 
 from gradpce import load
-from gradpce.cli import main, terminal
+from gradpce.surrogate import progress
 
-INPUTS = """\
-a: {distribution: normal, mean: 2.0e8, std: 1e7}
-b: {distribution: uniform, low: 0, high: 2e-9}
-c: {distribution: uniform, low: -1, high: 1}
-"""
 FIT = "fit runs.csv --inputs inputs.yaml --output lift"
-
-
-@pytest.fixture
-def runs(tmp_path, monkeypatch):
-    """lift = a / 1e7 + 1e9 b + exp(c), and drag = c²."""
-    monkeypatch.chdir(tmp_path)
-    Path("inputs.yaml").write_text(INPUTS)
-    rng = np.random.default_rng(0)
-    a, b, c = rng.normal(2e8, 1e7, 30), rng.uniform(0, 2e-9, 30), rng.uniform(-1, 1, 30)
-    columns = {"a": a, "b": b, "c": c, "lift": a / 1e7 + 1e9 * b + np.exp(c), "drag": c**2}
-    frame = pd.DataFrame(columns | {"dlift/da": 1e-7, "dlift/db": 1e9, "dlift/dc": np.exp(c)})
-    frame.to_csv("runs.csv", index=False)
-    return frame
-
-
-@pytest.fixture
-def gradpce(capsys, runs):
-    def run(line, status=0):
-        assert main(shlex.split(line)) == status
-        return capsys.readouterr()
-
-    return run
 
 
 def strict_json(text):
@@ -150,6 +122,16 @@ def test_a_name_never_becomes_a_formula(gradpce):
         (f"{FIT} -o runs.csv", "is not a surrogate"),
         (f"{FIT} -o runs.csv/lift.pce", "cannot write"),
         (f"{FIT} --method least_squares --degree 9", "too few samples"),
+        (f"{FIT} --report runs.csv", "end its name in .html"),
+        (f"{FIT} -o a.html --report", "both the surrogate and the report"),
+        (f"{FIT} --group a,d", "--group: there is no input 'd'"),
+        (f"{FIT} --correlation a=0.4", "two inputs and a number"),
+        (f"{FIT} --correlation a,b=1.4", "between -1 and 1"),
+        (f"{FIT} --correlation runs.csv", "a row for each of 3 inputs"),
+        (f"{FIT} --coarse gone.pce", "gone.pce: No such file"),
+        (f"{FIT} --output c*", "no column fits 'c*'"),
+        ("sample --inputs inputs.yaml -n 1 --after runs.csv -o runs.csv --force", "earlier runs"),
+        ("show runs.csv", "not a surrogate"),
         ("predict runs.csv runs.csv", "not a surrogate"),
         ("predict gone.pce runs.csv", "gone.pce: No such file"),
         ("sample --inputs inputs.yaml -n 1000000000", "limit"),
@@ -174,7 +156,7 @@ def test_a_point_outside_is_named_by_column_and_line(gradpce, runs):
 
 
 def test_a_long_fit_shows_progress_off_standard_output(gradpce, monkeypatch):
-    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     printed = gradpce(f"{FIT} --method l1 --degree 3 --json")
     assert printed.err.startswith("Fitting ")
     assert strict_json(printed.out)["n_samples"] == 30

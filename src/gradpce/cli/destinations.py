@@ -3,11 +3,13 @@
 import json
 import os
 import sys
+import zipfile
 from argparse import Namespace
 from pathlib import Path
 
 from gradpce.cli.terminal import say
 from gradpce.errors import InputError
+from gradpce.surrogate import storage
 from gradpce.surrogate.naming import counted
 from gradpce.tables.writing import Columns, check_format, write_table, write_text
 
@@ -19,6 +21,38 @@ def check_writable(path: Path) -> None:
     parent = next(parent for parent in path.absolute().parents if parent.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
         raise InputError(f"cannot write {path}: {parent} is not a directory that you may write in")
+
+
+def check_surrogate(path: Path) -> None:
+    """Check the -o of `fit`. A surrogate that is damaged is replaced by repeating the fit."""
+    check_writable(path)
+    if path.exists() and path.stat().st_size:
+        damaged = path.suffix == ".pce" and not zipfile.is_zipfile(path)
+        if not damaged and not is_surrogate(path):
+            raise InputError(f"{path} exists and is not a surrogate, so -o will not replace it")
+
+
+def is_surrogate(path: Path) -> bool:
+    """Whether a file is an archive with a surrogate's header."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return storage.HEADER in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def report_path(given: Path | bool | None, surrogate: Path | None) -> Path | None:
+    """Where --report writes. It is True if given without a file."""
+    if not given:
+        return None
+    beside = surrogate.with_suffix(".html") if surrogate else Path("report.html")
+    path = given if isinstance(given, Path) else beside
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write the report to {path}: end its name in .html")
+    if surrogate and path.resolve() == surrogate.resolve():
+        raise InputError(f"{path} cannot be both the surrogate and the report")
+    check_writable(path)
+    return path
 
 
 def check_table(arguments: Namespace, n_rows: int) -> None:
@@ -36,8 +70,6 @@ def deliver_table(arguments: Namespace, columns: Columns) -> None:
         write_table(arguments.save, columns)
         say(f"Wrote {counted(len(next(iter(columns.values()))), 'row')} to {arguments.save}")
     elif arguments.json:
-        from gradpce.surrogate.storage import plain
-
-        print(json.dumps(plain(dict(columns)), allow_nan=False))
+        print(json.dumps(storage.plain(dict(columns)), allow_nan=False))
     else:
         write_text(sys.stdout, columns)

@@ -1,139 +1,172 @@
-"""`gradpce fit`."""
+"""`gradpce fit`. It calls what stands behind `SparsePCE`, and so need not import scikit-learn."""
 
-import json
 import warnings
-import zipfile
 from argparse import Namespace
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from gradpce.cli import report
-from gradpce.cli.destinations import check_writable
-from gradpce.cli.terminal import progress, reported_warnings, say, warn
+from gradpce.basis.joint import Joint
+from gradpce.cli import gradients
+from gradpce.cli.declared import inputs_of
+from gradpce.cli.destinations import check_surrogate, is_surrogate
+from gradpce.cli.presenting import Origin, Presentation
+from gradpce.cli.terminal import reported_warnings, warn
 from gradpce.errors import InputError
-from gradpce.estimator import SparsePCE
-from gradpce.recovery.fit import Fit
-from gradpce.surrogate import gradient_checks, storage
-from gradpce.surrogate.fitting import Samples
+from gradpce.report.series import FEW
+from gradpce.report.summary import Summary
+from gradpce.surrogate import building, intake, storage
+from gradpce.surrogate.arguments import settings_of
+from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.progress import shown
 from gradpce.tables.formats import naming
-from gradpce.tables.inputs_file import read_inputs
+from gradpce.tables.points import shown_inputs
 from gradpce.tables.runs import Runs, read_runs
 
 
 def run(arguments: Namespace) -> None:
-    inputs, outputs = read_inputs(arguments.inputs), list(dict.fromkeys(arguments.output))
-    _check_destinations(arguments)
-    runs = read_runs(
-        arguments.runs,
-        list(inputs),
-        outputs,
-        arguments.pattern,
-        sheet=arguments.sheet,
-        decimal=arguments.decimal,
-        with_gradients=not arguments.no_gradients,
-    )
-    rows = pd.Index(runs.labels, name=runs.row_word)
-    X, y = pd.DataFrame(runs.points, rows, list(inputs)), pd.DataFrame(runs.values, rows, outputs)
-    y = y if len(outputs) > 1 else y[outputs[0]]
-    pce = SparsePCE(
-        inputs,
-        degree=arguments.degree,
-        max_terms=arguments.max_terms,
-        method=arguments.method,
-        delta=arguments.delta,
-        solver=arguments.solver,
-        random_state=arguments.seed,
-    )
+    joint, saved = inputs_of(arguments), arguments.save
+    if saved:
+        check_surrogate(saved)
+        if arguments.coarse and saved.resolve() == arguments.coarse.resolve():
+            raise InputError(f"{saved} is the coarse surrogate: give -o another file")
+    plots = None if arguments.no_plots else arguments.plots or saved and saved.parent
+    presentation = Presentation(arguments, joint.names, saved, plots)
+    runs = _read(arguments, arguments.runs, joint, list(dict.fromkeys(arguments.output)))
 
     with reported_warnings() as doubts:
-        for note in runs.notes:
-            warn(note)
-        with progress("Fitting") as told, naming(arguments.runs):
-            pce.fit(X, y, runs.gradients, progress=told)
-        if arguments.save:
-            pce.save(arguments.save)
-        baseline = _fit_values_alone(pce, X, y)
-        if baseline is not None:
-            _check_gradients(baseline, runs, doubts)
-
-    summaries = report.summarize(pce, baseline, runs)
-    plots = _draw(arguments, pce, runs, summaries)
-    if arguments.json:
-        result = (
-            summaries[0]
-            if len(outputs) == 1
-            else {"outputs": dict(zip(outputs, summaries, strict=True))}
-        )
-        result = result | {"warnings": doubts, "surrogate": arguments.save, "plots": plots}
-        print(json.dumps(storage.plain(result), indent=2, allow_nan=False))
-    else:
-        print(report.as_text(summaries, arguments.save, plots, len(doubts)))
+        _warn(runs.notes)
+        coarse = _coarse(arguments, joint, runs.outputs)
+        with naming(arguments.runs):
+            expansion = _fit(arguments, joint, runs, coarse, "Fitting", _warn)
+        # The surrogate is saved first, so that nothing that follows can lose it.
+        _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
+        baseline = _fit_values_alone(arguments, expansion, runs, coarse)
+        for output in _checked(baseline) if baseline else ():
+            _warn(gradients.doubts(baseline.select([output]), runs, output, doubts))
+        if doubts != expansion.warnings:
+            _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
+        hint = "Add -o FILE to save the surrogate and draw plots."
+        origin = _origin(expansion, baseline, runs)
+        presentation.deliver(expansion, doubts, origin, [f"Saved {saved}" if saved else hint])
 
 
-def _check_destinations(arguments: Namespace) -> None:
-    if arguments.plots:
-        check_writable(arguments.plots / "plot.png")
-    if (path := arguments.save) is None:
-        return
-    check_writable(path)
-    if path.exists() and path.stat().st_size and not _is_surrogate(path):
-        raise InputError(f"{path} exists and is not a surrogate, so -o will not replace it")
+def _read(arguments: Namespace, path: Any, joint: Joint, outputs: list[str]) -> Runs:
+    reading = {key: getattr(arguments, key) for key in ("decimal", "encoding")}
+    reading["sheet"] = arguments.sheet if path is arguments.runs else None
+    return read_runs(
+        path,
+        joint,
+        outputs,
+        arguments.pattern,
+        with_gradients=not arguments.no_gradients,
+        **reading,
+    )
 
 
-def _is_surrogate(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return storage.HEADER in archive.namelist()
-    except zipfile.BadZipFile:
-        # One that is damaged is replaced by repeating the fit.
-        return path.suffix == ".pce"
-
-
-def _fit_values_alone(pce: SparsePCE, X: pd.DataFrame, y: pd.DataFrame) -> SparsePCE | None:
-    """The same fit without the gradients, to tell what they were worth."""
-    if not np.any(pce.n_gradients_) or np.isnan(pce.cv_error_).all():
+def _coarse(arguments: Namespace, joint: Joint, outputs: list[str]) -> Expansion | None:
+    """The surrogate in the file of --coarse, or that of the runs in it."""
+    if (path := arguments.coarse) is None:
         return None
-    with progress("Fitting without gradients") as told, warnings.catch_warnings(action="ignore"):
+    if path.suffix == ".pce" or path.is_file() and is_surrogate(path):
+        return storage.read(path)[0]
+
+    def warn_of_coarse(messages: list[str]) -> None:
+        _warn(f"in the coarse runs, {message}" for message in messages)
+
+    runs = _read(arguments, path, joint, outputs)
+    warn_of_coarse(runs.notes)
+    with naming(path):
+        return _fit(arguments, joint, runs, None, "Fitting the coarse runs", warn_of_coarse)
+
+
+def _fit(
+    arguments: Namespace,
+    joint: Joint,
+    runs: Runs,
+    coarse: Expansion | None,
+    task: str,
+    tell: Callable[[list[str]], None],
+) -> Expansion:
+    parameters = _parameters(arguments)
+    transform = parameters.pop("transform")
+    settings = settings_of(**parameters)
+    rows = pd.Index(runs.labels, name=runs.row_word)
+    X, y = (
+        pd.DataFrame(runs.points, rows, list(joint)),
+        pd.DataFrame(runs.values, rows, runs.outputs),
+    )
+    y = y if len(runs.outputs) > 1 else y[runs.outputs[0]]
+    checked = intake.runs_of(joint, None, X, y, runs.gradients, settings)
+    with shown(task) as told:
+        return building.build(checked, settings, transform, coarse, told, tell)
+
+
+def _parameters(arguments: Namespace) -> dict[str, Any]:
+    """The options as the arguments of `SparsePCE`."""
+    same = ("degree", "max_terms", "method", "delta", "solver")
+    transform = None if arguments.transform == "none" else arguments.transform
+    return {key: getattr(arguments, key) for key in same} | {
+        "random_state": arguments.seed,
+        "transform": transform,
+    }
+
+
+def _save(arguments: Namespace, expansion: Expansion) -> None:
+    if arguments.save:
+        names = {"declared_names": expansion.input_names, "named_columns": True}
+        record = {"parameters": _parameters(arguments)} | names
+        storage.write(arguments.save, expansion, record, arguments.with_runs)
+
+
+def _fit_values_alone(
+    arguments: Namespace, expansion: Expansion, runs: Runs, coarse: Expansion | None
+) -> Expansion | None:
+    """The same fit without the gradients, to tell what they were worth."""
+    if not expansion.figures("n_gradients").any() or np.isnan(expansion.figures("cv_error")).all():
+        return None
+    if len(chosen := {transform.name for transform in expansion.transforms}) == 1:
+        arguments = Namespace(**vars(arguments) | {"transform": chosen.pop()})
+    runs = replace(runs, gradients=np.broadcast_to(np.nan, runs.gradients.shape))
+    with warnings.catch_warnings(action="ignore"):
         try:
-            return clone(pce).fit(X, y, progress=told)
+            return _fit(
+                arguments, expansion.joint, runs, coarse, "Fitting without gradients", _warn
+            )
         except InputError:
             return None  # too few values for least squares
 
 
-def _check_gradients(baseline: SparsePCE, runs: Runs, doubts: list[str]) -> None:
-    """Hold the gradients to a surrogate that has never seen them."""
-    expansion = baseline._fitted()
-    joint, xi = expansion.joint, expansion.joint.standardize(runs.points)
-    slopes = joint.standardize_gradients(runs.points, xi, runs.gradients)
-    samples = Samples(joint.families, xi, runs.values, slopes)
-    inputs = expansion.input_names
-    for k, (output, quality) in enumerate(
-        zip(expansion.output_names, expansion.qualities, strict=True)
-    ):
-        said = " ".join(d for d in doubts if d.startswith(gradient_checks.opening(output)))
-        values, gradients = samples.values[:, k], samples.gradients[:, k]
-        fit = Fit(expansion.basis, expansion.coef[k], cv_rmse=quality.cv_error * values.std(ddof=1))
-        found = gradient_checks.against_surrogate(samples.points, values, gradients, fit)
-        new = [one for one in found if f"'{inputs[one.inputs[0]]}'" not in said]
-        if gradient_checks.EVERY_INPUT not in said:
-            for message in gradient_checks.messages(new, output, inputs):
-                warn(message)
+def _checked(baseline: Expansion) -> list[int]:
+    """The outputs whose gradients are checked: those that the others are combinations of."""
+    if baseline.mixing is None:
+        return list(range(len(baseline.output_names)))
+    return list(baseline.mixing.members[:FEW].tolist())
 
 
-def _draw(
-    arguments: Namespace, pce: SparsePCE, runs: Runs, summaries: list[report.Summary]
-) -> list[Path]:
-    if arguments.no_plots or not (arguments.plots or arguments.save):
-        return []
-    from gradpce.cli.plots import draw
+def _origin(expansion: Expansion, baseline: Expansion | None, runs: Runs) -> Origin:
+    joint = expansion.joint
 
-    stem = arguments.save.stem if arguments.save else None
-    try:
-        return draw(pce, runs, summaries, arguments.plots or arguments.save.parent, stem)
-    except OSError as error:
-        # The numbers matter more than their pictures.
-        say(f"warning: the plots could not be written: {error}")
-        return []
+    def keys(output: int) -> Summary:
+        without = baseline.qualities[output] if baseline else None
+        return gradients.worth(expansion.qualities[output], without, runs.values[:, output]) | {
+            "n_failed": len(runs.failed),
+            "gradient_columns": dict(zip(joint, runs.derivative_columns[output], strict=True)),
+            "unused_columns": runs.unused_columns,
+        }
+
+    causes = [
+        f"{runs.row_word} {row}: {cause}"
+        for row, cause in zip(runs.failed, runs.causes, strict=True)
+    ]
+    cause = "cause" + "_of_failure" * ("cause" in joint)
+    failures = shown_inputs(joint, runs.failed_points) | {cause: causes}
+    return Origin([f"{runs.row_word} {row}" for row in runs.rows], failures, keys)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
@@ -18,6 +19,11 @@ and similar names. Leave a cell empty where a derivative was not computed."""
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Before Python 3.13, argparse takes the value in `--below -1e-3` for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
 
@@ -38,6 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, summary, add_options in [
         ("sample", "draw points at which to run a simulation", _sample),
         ("fit", "fit a surrogate to a table of runs", _fit),
+        ("show", "show the results of a saved surrogate", _show),
         ("predict", "evaluate a saved surrogate at new points", _predict),
         ("init", "start a campaign on a model of your own", _init),
         ("run", "run the campaign that a config file describes", _run),
@@ -59,18 +66,29 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("runs", type=Path, metavar="RUNS", help="CSV, TSV, whitespace table, Parquet or xlsx")
     _inputs(parser)
-    add("--output", required=True, action="append", metavar="COLUMN", help="repeat it for several")
+    add(
+        "--output",
+        required=True,
+        action="append",
+        metavar="COLUMN",
+        help="repeat it for several, or pick a series with a wildcard, as in 'T_*'",
+    )
     add("-o", "--save", type=Path, metavar="FILE", help="save the surrogate, and plots beside it")
-    add("--json", action="store_true", help="print the results as one JSON object")
-    plots = parser.add_mutually_exclusive_group()
-    plots.add_argument("--plots", type=Path, metavar="DIRECTORY", help="draw the plots there")
-    plots.add_argument("--no-plots", action="store_true", help="draw none")
+    add("--with-runs", action="store_true", help="keep the runs' points and values in that file")
+    _results(parser).add_argument("--no-plots", action="store_true", help="draw none")
 
     add = _reading(parser).add_argument
     add("--pattern", help="titles of the derivatives, such as 'grad_{output}_{input}'")
     add("--no-gradients", action="store_true", help="fit the values alone")
 
     add = parser.add_argument_group("the method").add_argument
+    add(
+        "--transform",
+        choices=["none", "log", "auto"],
+        default="none",
+        help="fit the output's logarithm; auto does so where that is better (default: none)",
+    )
+    add("--coarse", type=Path, metavar="FILE", help="a coarser model's surrogate, or its runs")
     add("--method", choices=["auto", "l1", "least_squares"], default="auto", help="default: auto")
     add("--degree", type=_whole(0), metavar="P", help="highest total degree (default: chosen)")
     add("--max-terms", type=_whole(1), metavar="N", help="keep only the first N terms")
@@ -79,10 +97,19 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=_whole(0), default=0, help="fixes the folds (default: 0)")
 
 
+def _show(parser: argparse.ArgumentParser) -> None:
+    _surrogate(parser)
+    parser.add_argument(
+        "--output", action="append", metavar="NAME", help="only this output, or those like 'T_*'"
+    )
+    _results(parser)
+
+
 def _predict(parser: argparse.ArgumentParser) -> None:
+    _surrogate(parser)
     add = parser.add_argument
-    add("surrogate", type=Path, metavar="SURROGATE", help="a file from 'gradpce fit -o'")
     add("points", type=Path, metavar="POINTS", help="a table with a column for each input")
+    add("--std", action="store_true", help="add the standard deviation of each prediction's error")
     add("--gradients", action="store_true", help="predict the derivatives too")
     add("--keep", action="append", default=[], metavar="COLUMN", help="copy this column of POINTS")
     _writing(parser)
@@ -93,12 +120,15 @@ def _sample(parser: argparse.ArgumentParser) -> None:
     _inputs(parser)
     add = parser.add_argument
     add("-n", type=_whole(1), required=True, help="the number of points")
-    add("--design", choices=["random", "lhs", "sobol"], default="random", help="default: random")
+    design = parser.add_mutually_exclusive_group().add_argument
+    design("--design", choices=["random", "lhs", "sobol", "spread"], help="default: random")
+    design("--after", type=Path, metavar="RUNS", help="fill the gaps between the runs in a table")
     add(
         "--seed", type=_whole(0), default=0, help="the same seed gives the same points (default: 0)"
     )
     add("--skip", type=_whole(0), default=0, metavar="K", help="go on after the first K points")
     _writing(parser)
+    _reading(parser)
 
 
 def _init(parser: argparse.ArgumentParser) -> None:
@@ -132,6 +162,41 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--inputs", type=Path, required=True, metavar="YAML", help="the inputs' distributions"
     )
+    parser.add_argument(
+        "--correlation",
+        action="append",
+        default=[],
+        metavar="A,B=R",
+        help="of two inputs, as in E,nu=0.4; repeat it for more, or name a file with the matrix",
+    )
+
+
+def _surrogate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "surrogate", type=Path, metavar="SURROGATE", help="a file from 'gradpce fit -o' or 'run'"
+    )
+
+
+def _results(parser: argparse.ArgumentParser) -> Any:
+    """Returns the group of --plots, for an option that excludes it."""
+    group = parser.add_argument_group("the results")
+    add = group.add_argument
+    for side in "above", "below":
+        summary = f"give the probability that the output is {side} LIMIT"
+        add(f"--{side}", type=_limit, action="append", default=[], metavar="LIMIT", help=summary)
+    add("--group", action="append", default=[], metavar="A,B", help="give a group's Sobol indices")
+    add("--json", action="store_true", help="print the results as one JSON object")
+    add(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="write an HTML page (default: beside the surrogate, or report.html)",
+    )
+    plots = group.add_mutually_exclusive_group()
+    plots.add_argument("--plots", type=Path, metavar="DIRECTORY", help="draw the plots there")
+    return plots
 
 
 def _reading(parser: argparse.ArgumentParser) -> Any:
@@ -140,6 +205,7 @@ def _reading(parser: argparse.ArgumentParser) -> Any:
     group.add_argument(
         "--decimal", type=_decimal, metavar="{point,comma}", help="where 1,234 leaves it in doubt"
     )
+    group.add_argument("--encoding", metavar="NAME", help="of text that is not UTF-8, as in cp1251")
     return group
 
 
@@ -166,6 +232,15 @@ def _delta(text: str) -> float | str:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"expected 'cv' or a number from 0, not '{text}'")
+
+
+def _limit(text: str) -> float:
+    try:
+        if math.isfinite(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number with a decimal point, not '{text}'")
 
 
 def _decimal(text: str) -> str:

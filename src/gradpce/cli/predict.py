@@ -1,60 +1,128 @@
 """`gradpce predict`."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gradpce.cli.destinations import check_table, deliver_table
-from gradpce.cli.terminal import reported_warnings, say
+from gradpce.cli.terminal import say
 from gradpce.errors import InputError
-from gradpce.estimator import load
-from gradpce.surrogate.naming import counted
+from gradpce.surrogate import refusals, storage
+from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.naming import Names, counted, quoted
+from gradpce.surrogate.progress import shown
+from gradpce.tables.columns import STD
 from gradpce.tables.formats import naming
 from gradpce.tables.numbers import read_numbers
-from gradpce.tables.points import read_points
+from gradpce.tables.points import Points, read_points, shown_inputs
 from gradpce.tables.table import Table
+
+_CELLS_AT_ONCE = 500_000
+_MOST_COMPARED = 8
 
 
 def run(arguments: Namespace) -> None:
-    pce = load(arguments.surrogate)
-    inputs, outputs = pce.input_names_, pce.output_names_
-    found = read_points(arguments.points, inputs, sheet=arguments.sheet, decimal=arguments.decimal)
+    expansion, _ = storage.read(arguments.surrogate)
+    joint, outputs = expansion.joint, expansion.output_names
+    if arguments.std:
+        with naming(arguments.surrogate):
+            expansion.std(joint.standard_from_unit(np.full((1, joint.dimension), 0.5)))
+    titles, predict = _predictor(expansion, arguments.std, arguments.gradients)
+    reading = {key: getattr(arguments, key) for key in ("sheet", "decimal", "encoding")}
+    found = read_points(arguments.points, joint, **reading)
     table = found.table
     check_table(arguments, len(found.points))
-    frame = pd.DataFrame(found.points, pd.Index(table.numbers, name=table.row_word), inputs)
 
-    with reported_warnings(), naming(arguments.points):
+    with naming(arguments.points):
+        kept = dict(zip(arguments.keep, table.header.require(arguments.keep), strict=True))
+        columns: dict[str, Any] = {
+            f"{name} (given)" if name in joint or name in titles else name: table.kept(at)
+            for name, at in kept.items()
+        }
+        true = _true_values(table, outputs, arguments.decimal)
+        table.release()
         for note in table.notes:
             say(f"warning: {note}")
-        kept = dict(zip(arguments.keep, table.header.require(arguments.keep), strict=True))
-        values = pce.predict(frame).reshape(len(frame), -1)
-        computed = dict(zip(inputs + outputs, np.hstack([found.points, values]).T, strict=True))
-        if arguments.gradients:
-            titles = [f"d{output}/d{name}" for output in outputs for name in inputs]
-            derivatives = pce.predict_gradient(frame).reshape(len(frame), -1)
-            computed |= dict(zip(titles, derivatives.T, strict=True))
-
-    columns: dict[str, Any] = {
-        f"{name} (given)" if name in computed else name: table.kept(at)
-        for name, at in kept.items()
-    }
-    deliver_table(arguments, columns | {name: one.tolist() for name, one in computed.items()})
-    for output, predicted in zip(outputs, values.T, strict=True):
-        _compare(table, output, predicted, arguments.decimal)
+        results = _predictions(expansion, found, len(titles), predict)
+    columns |= shown_inputs(joint, found.points) | dict(zip(titles, results.T, strict=True))
+    deliver_table(arguments, columns)
+    _compare(outputs, results, true)
 
 
-def _compare(table: Table, output: str, predicted: np.ndarray, decimal: str | None) -> None:
-    """If the table has the true values too, say how close the predictions came."""
-    try:
-        true = read_numbers(table, table.header.require([output]), decimal)[:, 0]
-    except InputError:
-        return
-    known = np.isfinite(true)
-    if known.sum() > 1 and (spread := true[known].std(ddof=1)) > 0:
-        error = np.sqrt(np.mean((predicted - true)[known] ** 2))
-        say(
-            f"Against the table's own '{output}' in {counted(int(known.sum()), 'row')}, the RMS "
-            f"error is {error:.3g}, or {100 * error / spread:.3g}% of its standard deviation"
-        )
+def _predictor(
+    expansion: Expansion, std: bool, gradients: bool
+) -> tuple[list[str], Callable[[np.ndarray, np.ndarray], np.ndarray]]:
+    """The titles of the new columns, and what fills them from points and their xi."""
+    joint, outputs = expansion.joint, expansion.output_names
+    titles = outputs + [f"{output}{STD}" for output in outputs if std]
+    if gradients:
+        varying = [name for name, has in zip(joint, joint.differentiable, strict=True) if has]
+        titles += [f"d{output}/d{name}" for output in outputs for name in varying]
+    if taken := {*joint, *outputs}.intersection(titles[len(outputs) :]):
+        raise InputError(f"{quoted(sorted(taken))} would be the title of two columns")
+
+    def predict(points: np.ndarray, xi: np.ndarray) -> np.ndarray:
+        parts = [expansion.evaluate(xi), *([expansion.std(xi)] if std else [])]
+        if gradients:
+            slopes = joint.user_gradients(points, xi, expansion.gradients(xi))
+            parts.append(slopes[:, :, joint.differentiable].reshape(len(xi), -1))
+        return np.hstack(parts)
+
+    return titles, predict
+
+
+def _predictions(
+    expansion: Expansion,
+    found: Points,
+    width: int,
+    predict: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> np.ndarray:
+    """A row for each point, which is NaN if the point lacks an input."""
+    joint, table = expansion.joint, found.table
+    complete = np.flatnonzero(np.isfinite(found.points).all(axis=1))
+    points = found.points if len(complete) == len(found.points) else found.points[complete]
+    names = Names(joint.names, (), np.asarray(table.numbers)[complete], table.row_word)
+    xi = joint.standardize(points)
+    for message in refusals.extrapolations(joint, points, xi, names):
+        say(f"warning: {message}")
+    results = np.full((len(found.points), width), np.nan, order="F")
+    step = max(1, _CELLS_AT_ONCE // (width + joint.dimension))
+    with shown("Predicting") as told:
+        for start in range(0, len(points), step):
+            some = slice(start, start + step)
+            results[complete[some]] = predict(points[some], xi[some])
+            told(some.stop / len(points))
+    return results
+
+
+def _true_values(table: Table, outputs: list[str], decimal: str | None) -> dict[int, np.ndarray]:
+    """The outputs that the table holds too."""
+    true = {}
+    for k, output in enumerate(outputs):
+        try:
+            if (at := table.header.find(output, exactly=table.header.has_twin(output))) is not None:
+                true[k] = read_numbers(table, [at], decimal)[:, 0]
+        except InputError:
+            continue
+    return true
+
+
+def _compare(outputs: list[str], predicted: np.ndarray, true: dict[int, np.ndarray]) -> None:
+    """Say how close the predictions came. Of many outputs, name only the worst."""
+    lines = []
+    for k, values in true.items():
+        known = np.isfinite(values + predicted[:, k])
+        if known.sum() > 1 and (spread := values[known].std(ddof=1)) > 0:
+            error = np.sqrt(np.mean((predicted[known, k] - values[known]) ** 2))
+            line = (
+                f"Against the table's own '{outputs[k]}' in {counted(int(known.sum()), 'row')}, "
+                f"the RMS error is {error:.3g}, or {error / spread * 100:.3g}% of its standard "
+                "deviation"
+            )
+            lines.append((error / spread, line))
+    if len(lines) > _MOST_COMPARED:
+        say(f"{max(lines)[1]}. That is the worst of {len(lines):,} outputs")
+    elif lines:
+        say("\n".join(line for _, line in lines))

@@ -6,24 +6,53 @@ from argparse import Namespace
 import numpy as np
 from scipy.stats import qmc
 
+from gradpce.basis.joint import Joint
+from gradpce.cli.declared import inputs_of
 from gradpce.cli.destinations import check_table, deliver_table
+from gradpce.cli.terminal import say
 from gradpce.errors import InputError
-from gradpce.tables.inputs_file import read_inputs
+from gradpce.surrogate import refusals
+from gradpce.surrogate.naming import Names
+from gradpce.tables.formats import naming
+from gradpce.tables.points import read_points
 
 _MOST_NUMBERS = 20_000_000
 
 
 def run(arguments: Namespace) -> None:
-    inputs = read_inputs(arguments.inputs)
-    if (arguments.skip + arguments.n) * len(inputs) > _MOST_NUMBERS:
+    joint, n, skip = inputs_of(arguments), arguments.n, arguments.skip
+    if (skip + n) * len(joint) > _MOST_NUMBERS:
         raise InputError(
-            f"{arguments.skip + arguments.n:,} points of {len(inputs)} inputs are more than the "
+            f"{skip + n:,} points of {len(joint)} inputs are more than the "
             f"limit of {_MOST_NUMBERS:,} numbers"
         )
-    check_table(arguments, arguments.n)
-    levels = _levels(arguments.design, arguments.n, len(inputs), arguments.seed, arguments.skip)
-    columns = zip(inputs.items(), levels.T, strict=True)
-    deliver_table(arguments, {name: law.ppf(level).tolist() for (name, law), level in columns})
+    check_table(arguments, n)
+    if arguments.after or arguments.design == "spread":
+        from gradpce.adaptive import next_points
+
+        points = next_points(joint, skip + n, _earlier(arguments, joint), arguments.seed)[skip:]
+    else:
+        design = arguments.design or "random"
+        points = joint.from_unit(_levels(design, n, len(joint), arguments.seed, skip))
+    deliver_table(arguments, joint.decode(points))
+
+
+def _earlier(arguments: Namespace, joint: Joint) -> np.ndarray | None:
+    """The points of --after. Failed runs count too, since they would only fail again."""
+    if arguments.after is None:
+        return None
+    if arguments.save and arguments.save.resolve() == arguments.after.resolve():
+        raise InputError(f"{arguments.save} holds the earlier runs: give -o another file")
+    reading = {key: getattr(arguments, key) for key in ("sheet", "decimal", "encoding")}
+    found = read_points(arguments.after, joint, lacking="left out", **reading)
+    for note in found.table.notes:
+        say(f"warning: {note}")
+    complete = np.isfinite(found.points).all(axis=1)
+    points, rows = found.points[complete], np.asarray(found.table.numbers)[complete]
+    with naming(arguments.after):
+        names = Names(joint.names, (), rows, found.table.row_word)
+        refusals.refuse_outside(joint, points, joint.standardize(points), names)
+    return points
 
 
 def _levels(design: str, n: int, dimension: int, seed: int, skip: int) -> np.ndarray:

@@ -9,6 +9,8 @@ from collections.abc import Collection, Sequence
 from gradpce.errors import InputError
 from gradpce.surrogate.naming import quoted
 
+# Ends the title of the column in which `gradpce predict` gives an output's standard deviation.
+STD = "_std"
 _UNIT = re.compile(r"(?<=.)\s*(\[(?!\d+\])[^\[\]]*\]|\((?!\d+\))[^()]*\))$")
 
 
@@ -78,13 +80,14 @@ class Header:
     def expand(self, name: str, taken: Collection[int | None]) -> list[str]:
         """The titles that fit a name in which * stands for any text and ? for any character.
 
-        A column with that very title comes before all others, and a derivative never fits.
+        A column with that very title comes before all others, and neither a derivative nor a
+        standard deviation of another column ever fits.
         """
         if not is_wildcard(name) or self.matches(name):
             return [name]
         pattern = re.compile(re.escape(name).replace(r"\*", ".*").replace(r"\?", "."))
         titles = [title for title in self.others(taken) if pattern.fullmatch(title)]
-        if found := [title for title in titles if not self._is_derivative(title)]:
+        if found := [title for title in titles if not self._is_derived(title)]:
             return found
         raise InputError(f"no column fits '{name}'. The columns are {quoted(self.others(()), 25)}")
 
@@ -92,6 +95,8 @@ class Header:
         """The titles of all columns but those at `taken`."""
         return [title for at, title in enumerate(self.titles) if title and at not in taken]
 
-    def _is_derivative(self, title: str) -> bool:
+    def _is_derived(self, title: str) -> bool:
+        if title.endswith(STD) and title.removesuffix(STD) in self._exact:
+            return True
         parts = re.fullmatch(r"[d∂](.+)[/_][d∂](.+)", title)
         return bool(parts and self.matches(parts[1]) and self.matches(parts[2]))

@@ -32,22 +32,36 @@ def read_points(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    lacking: str = "there is no prediction for",
 ) -> Points:
-    """Read a point from each row. The table's notes name the rows that lack an input."""
+    """Read a point from each row. A note that starts with `lacking` names the incomplete rows."""
     joint = joint_of(inputs)
     table = read_table(path, wanted_inputs(joint), sheet, decimal, encoding)
     with naming(path):
         points = read_columns(table, joint, input_positions(table, joint), decimal)
         missing = ~np.isfinite(points)
         if (incomplete := missing.any(axis=1)).any():
-            lacking = quoted(np.array(joint.names)[missing.any(axis=0)].tolist())
+            names = quoted(np.array(joint.names)[missing.any(axis=0)].tolist())
             if incomplete.all():
-                raise InputError(f"no row is complete: there are cells with no value for {lacking}")
+                raise InputError(f"no row is complete: there are cells with no value for {names}")
             rows = Names([], [], table.numbers, table.row_word).rows(incomplete)
-            table.notes.append(f"there is no prediction for {rows}, for want of {lacking}")
+            table.notes.append(f"{lacking} {rows}, for want of {names}")
     if table.blank:
         table.notes.append(f"there is no row for the blank {table.named(table.blank)}")
     return Points(points, table)
+
+
+def shown_inputs(joint: Joint, points: np.ndarray) -> dict[str, np.ndarray]:
+    """The inputs' columns as the user writes them. A level that is missing stays empty."""
+    columns = dict(zip(joint, points.T, strict=True))
+    for k in np.flatnonzero(~joint.differentiable).tolist():
+        known = np.isfinite(points[:, k])
+        levels = joint.laws[k].shown(points[known, k])
+        if not known.all():
+            levels, present = np.full(len(points), None), levels
+            levels[known] = present
+        columns[joint.names[k]] = levels
+    return columns
 
 
 def joint_of(inputs: Joint | Sequence[str]) -> Joint:

@@ -52,6 +52,15 @@ class Table:
             self.notes.append(note)
         return cells
 
+    def release(self) -> None:
+        """Free the cells, which in a large file take as much memory as all else."""
+        from_arrow = not isinstance(self.columns[0], Sequence)
+        self.columns = []
+        if from_arrow:
+            import pyarrow
+
+            pyarrow.default_memory_pool().release_unused()
+
     def named(self, numbers: Sequence[int]) -> str:
         """Such as "line 4" or "lines 4 and 7"."""
         return f"{self.row_word}{'s' if len(numbers) > 1 else ''} {listing(numbers)}"

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,7 +19,7 @@ Columns = Mapping[str, np.ndarray | Sequence[Any]]
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": "\t", ".dat": "\t", "": ","}
 _MOST_SHEET_ROWS, _MOST_SHEET_COLUMNS = 2**20 - 1, 2**14
 # Arrow spells numbers several times as fast as Python, though 1.0 becomes 1.
-_BULK_ROWS = 50_000
+_BULK_CELLS = 200_000
 _NEEDS_QUOTES = re.compile(rf'^{MARKED}|^\s|[,\t"\r\n]')
 
 
@@ -52,15 +52,30 @@ def write_text(file: IO[str], columns: Columns, separator: str = ",") -> None:
     """Write CSV, or text with another separator."""
     file.write(separator.join(map(_spelt, columns)) + "\n")
     n_rows = len(next(iter(columns.values())))
-    for start in range(0, n_rows, _BULK_ROWS):
-        parts = [column[start : start + _BULK_ROWS] for column in columns.values()]
-        texts = [_spelt_column(part, bulk=n_rows >= _BULK_ROWS) for part in parts]
-        file.write("\n".join(map(separator.join, zip(*texts, strict=True))) + "\n")
+    step = max(_BULK_CELLS // len(columns), 100)
+    for start in range(0, n_rows, step):
+        parts = [column[start : start + step] for column in columns.values()]
+        if n_rows * len(columns) >= _BULK_CELLS:
+            lines = _bulk_lines(parts, separator)
+        else:
+            lines = map(separator.join, zip(*map(_spelt_column, parts), strict=True))
+        file.write("\n".join(lines) + "\n")
 
 
-def _spelt_column(column: Any, bulk: bool) -> list[str]:
-    if bulk and isinstance(column, np.ndarray) and column.dtype.kind in "fi":
-        return _arrow(column).cast("string").fill_null("").to_pylist()
+def _bulk_lines(parts: list[Any], separator: str) -> Iterable[str]:
+    import pyarrow
+    from pyarrow import compute
+
+    texts = [
+        _arrow(part).cast("string").fill_null("")
+        if isinstance(part, np.ndarray) and part.dtype.kind in "fi"
+        else pyarrow.array(_spelt_column(part), "string")
+        for part in parts
+    ]
+    return list(compute.binary_join_element_wise(*texts, separator).to_pylist())
+
+
+def _spelt_column(column: Any) -> list[str]:
     return [_spelt(cell) for cell in _cells(column)]
 
 

@@ -1,0 +1,32 @@
+"""Numbers as a person reads them."""
+
+import numpy as np
+
+# Below this, differences between errors are rounding.
+EXACT = 1e-6
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """A relative error."""
+    if np.isnan(share):
+        return "not measured"
+    if share < EXACT:
+        return f"under {100 * EXACT:.4f}%"
+    return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')}%"
+
+
+def beside(value: float, std: float, digits: int = 5) -> str:
+    """A value with enough digits to show the spread `std`, however large it is beside it."""
+    excess = np.log10(abs(value) / std) if np.isfinite(value * std) and value and std > 0 else 0
+    return f"{value:.{int(np.clip(digits + excess, digits, 15))}g}"
+
+
+def moment(value: float) -> str:
+    """A skewness or a kurtosis."""
+    return "not known" if np.isnan(value) else f"{round(value, 2) + 0.0:.3g}"
+
+
+def shortened(name: str, most: int = 30) -> str:
+    """A name that fits beside an axis. It loses its middle, since names often differ at the end."""
+    name = "".join(character if character.isprintable() else " " for character in name)
+    return name if len(name) <= most else f"{name[: most - 11]}…{name[-10:]}"
