@@ -9,7 +9,7 @@ from scipy import stats
 from gradpce import SparsePCE
 from gradpce.errors import GradpceWarning, InputError
 from gradpce.recovery import l1
-from gradpce.surrogate import gradient_checks
+from gradpce.surrogate import checks, gradient_checks
 
 INPUTS = {"a": stats.norm(5, 2), "b": stats.uniform(-1, 2), "c": stats.lognorm(0.3)}
 
@@ -146,6 +146,24 @@ def test_failed_runs_are_named():
     G[5, 1] = np.inf
     with pytest.raises(InputError, match="by 'b' is infinite in row 5"):
         doubts(X, y, G)
+
+
+@pytest.mark.parametrize(
+    ("mark", "share", "shift"),
+    [(-1, 0.3, 0), (-1, 0.6, 0), (-1, 0.005, 0), (0, 0.3, 0), (-7.5, 0.3, 0), (-999, 0.1, -5e3)],
+)
+def test_a_mark_for_failure_is_noticed_beside_values_that_span_decades(mark, share, shift):
+    y = 400 * 10 ** np.random.default_rng(0).uniform(0, 4, 300) + shift
+    assert not checks._failures_in_disguise(y).any()
+    y[: int(share * 300)] = mark
+    np.testing.assert_array_equal(checks._failures_in_disguise(y), y == mark)
+
+
+def test_floors_and_counts_are_no_marks_for_failure():
+    for seed in range(20):
+        x = np.random.default_rng(seed).normal(size=60)
+        for y in np.maximum(x, 0), np.maximum(x, 0) ** 3, x.clip(-1, 1), np.round(3 * x):
+            assert not checks._failures_in_disguise(y).any()
 
 
 def test_zeros_in_place_of_missing_gradients_are_noticed():

@@ -40,6 +40,8 @@ class Fitter:
 
     def best(self, outputs: Sequence[int], progress: Progress | None = None) -> list[Candidate]:
         """For each output, the candidate that did best on held-out runs."""
+        if not outputs:
+            return []
         trials = [(k, *trial) for k in outputs for trial in self._trials(k)]
         columns = [trend.removed_from(one) if trend else one for _, _, one, trend in trials]
         fits = fit_outputs(Samples.joined(columns), self.settings, progress)

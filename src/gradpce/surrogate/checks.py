@@ -12,7 +12,7 @@ from gradpce.surrogate.quality import Quality
 # What programs write in place of a result: 0, -1, -999, 9999.9, 1e+30 and their like.
 _PLACEHOLDER = re.compile(r"-?(0|1|9{3,}(\.9+)?|10{3,}|1e\+\d+|9\.9+e\+\d+)")
 # Predicting the mean scores about 1.
-_NO_BETTER = 0.95
+NO_BETTER = 0.95
 _FEWEST_POINTS = 8
 
 
@@ -25,7 +25,7 @@ def first_occurrences(points: np.ndarray) -> np.ndarray:
 
 def before_fit(samples: Samples, firsts: np.ndarray, names: Names) -> Iterator[str]:
     """Doubts about the rows. `firsts` is from `first_occurrences`."""
-    yield from _repeats(samples.values, firsts, names)
+    yield from _disagreeing_repeats(samples.values, firsts, names)
     for output, name in enumerate(names.outputs):
         values, gradients = samples.values[:, output], samples.gradients[:, output]
         if (suspect := _failures_in_disguise(values)).any():
@@ -79,7 +79,7 @@ def after_fit(
                 f"{counted(n_points, 'point')} for {counted(dimension, 'input')}. Add runs"
                 + (", or gradients" if n_equations <= dimension + 1 else "")
             )
-        if quality.cv_error >= _NO_BETTER:
+        if quality.cv_error >= NO_BETTER:
             yield (
                 f"the fit of '{name}' is no better than the mean: its cross-validated error is "
                 f"{quality.cv_error:.0%} of the output's standard deviation. Do not rely on its "
@@ -87,13 +87,18 @@ def after_fit(
             )
 
 
-def _repeats(values: np.ndarray, firsts: np.ndarray, names: Names) -> Iterator[str]:
-    repeats = np.flatnonzero(firsts != np.arange(len(firsts)))
-    if not len(repeats):
+def repeats(firsts: np.ndarray, names: Names) -> Iterator[str]:
+    """A message if some rows are at the same point."""
+    later = np.flatnonzero(firsts != np.arange(len(firsts)))
+    if len(later):
+        labels, word = np.asarray(names.row_labels), names.row_word
+        pairs = [f"{word} {labels[n]} repeats {word} {labels[firsts[n]]}" for n in later]
+        yield f"repeated points are kept in the same fold: {listing(pairs, 3)}"
+
+
+def _disagreeing_repeats(values: np.ndarray, firsts: np.ndarray, names: Names) -> Iterator[str]:
+    if (firsts == np.arange(len(firsts))).all():
         return
-    labels, word = np.asarray(names.row_labels), names.row_word
-    pairs = [f"{word} {labels[n]} repeats {word} {labels[firsts[n]]}" for n in repeats]
-    yield f"repeated points are kept in the same fold: {listing(pairs, 3)}"
     for name, column in zip(names.outputs, values.T, strict=True):
         difference = abs(column - column[firsts])
         worst = int(difference.argmax())
@@ -106,16 +111,28 @@ def _repeats(values: np.ndarray, firsts: np.ndarray, names: Names) -> Iterator[s
 
 
 def _failures_in_disguise(values: np.ndarray) -> np.ndarray:
-    """Which values lie far from all the others: very far, or far and at a telltale number."""
-    ordered = np.sort(values)
-    for extreme in ordered[0], ordered[-1]:
-        rest = ordered[ordered != extreme]
-        # Outputs that take a few values, or sit on a floor most of the time, are not failing.
-        if 2 * len(rest) <= len(values) or np.count_nonzero(np.diff(rest)) < 5:
-            continue
-        distance = max(rest[0] - extreme, extreme - rest[-1]) / (rest[-1] - rest[0])
-        if distance > 1e4 or distance > 1.5 and _PLACEHOLDER.fullmatch(f"{extreme:.12g}"):
-            return values == extreme
+    """Which values look like a mark for a failed run: far from the rest, or alike and apart."""
+    levels, counts = np.unique(values, return_counts=True)
+    # Outputs that take only a few values are not failing.
+    for k in (0, -1, int(counts.argmax())) if len(levels) > 6 else ():
+        level, count, rest = levels[k], counts[k], np.delete(levels, k)
+        telltale = _PLACEHOLDER.fullmatch(f"{level:.12g}") is not None
+        tied = count >= 3 and len(rest) > 0.9 * (len(values) - count)
+        if rest[0] < level < rest[-1]:
+            suspect = tied and telltale and level not in (0, 1)
+        else:
+            gaps = np.sort(abs(rest - level))
+            distance = gaps[0] / (rest[-1] - rest[0]) if 2 * count < len(values) else 0.0
+            # The rest may span decades. Above a true floor, they still come right down to it.
+            crowd = np.searchsorted(gaps, 2 * gaps[0])
+            other_sign = level < 0 < rest[0] and (tied or rest[0] > -10 * level)
+            suspect = (
+                distance > 1e4
+                or (telltale and (distance > 1.5 or other_sign))
+                or (tied and crowd > (6 if telltale else 12))
+            )
+        if suspect:
+            return np.asarray(values == level)
     return np.zeros(len(values), bool)
 
 

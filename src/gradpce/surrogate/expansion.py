@@ -58,7 +58,9 @@ class Expansion:
         if self.mixing is None:
             return self.fitted_qualities
         spreads = abs(self.fitted_coef[:, 1:]).max(axis=1, initial=0)
-        return MixedQualities(self.mixing, self.fitted_qualities, self.transforms, spreads)
+        return MixedQualities(
+            self.mixing, self.fitted_qualities, self.transforms, spreads, self.n_samples
+        )
 
     def figures(self, name: str) -> np.ndarray:
         """One attribute of every output's `Quality`, such as "cv_error": (m,)."""

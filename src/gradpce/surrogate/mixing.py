@@ -55,7 +55,9 @@ class MixedQualities(Sequence[Quality]):
         fitted: Sequence[Quality],
         transforms: Sequence[Transform],
         spreads: np.ndarray,
+        n_samples: int,
     ) -> None:
+        self._n_samples = n_samples
         self._mixing, self._fitted, self._transforms = mixing, fitted, transforms
         self._places = {output: r for r, output in enumerate(mixing.members.tolist())}
         shares = sparse.csr_array(abs(mixing.weights) @ sparse.diags_array(spreads))
@@ -73,6 +75,8 @@ class MixedQualities(Sequence[Quality]):
         span = slice(*mixing.weights.indptr[output : output + 2])
         used, weights = mixing.weights.indices[span], np.zeros(len(self._fitted))
         weights[used] = mixing.weights.data[span]
+        varies = len(used) or mixing.leftovers[output]
+        drawn = any(one.posterior for one in self._fitted)
         observed = held_out = None
         if mixing.observed is not None:
             observed = mixing.observed[:, output]
@@ -82,10 +86,11 @@ class MixedQualities(Sequence[Quality]):
             nearest,
             n_gradients=int(mixing.n_gradients[output]),
             cv_error=float(mixing.cv_errors[output]),
+            delta=np.nan,
             stated_intervals=None,
             observed=observed,
             held_out=held_out,
-            posterior=partial(self._uncertainty, output, weights) if self._addends else None,
+            posterior=partial(self._uncertainty, output, weights) if varies and drawn else None,
         )
 
     def figures(self, name: str) -> np.ndarray:
@@ -93,25 +98,28 @@ class MixedQualities(Sequence[Quality]):
         own = {"cv_error": self._mixing.cv_errors, "n_gradients": self._mixing.n_gradients}
         if name in own:
             return own[name].copy()
-        return np.array([getattr(one, name) for one in self._fitted])[self._nearest]
+        figures = np.array([getattr(one, name) for one in self._fitted])[self._nearest]
+        if name == "delta":
+            figures[~np.isin(np.arange(len(self)), self._mixing.members)] = np.nan
+        return np.asarray(figures)
 
     def _uncertainty(self, output: int, weights: np.ndarray) -> Uncertainty:
-        assert self._addends is not None
         mixing = self._mixing
-        widths = mixing.widths[output] * weights
-        return self._addends.total(
-            weights, widths, mixing.offsets[output], mixing.leftovers[output]
-        )
+        widths, leftover = mixing.widths[output] * weights, mixing.leftovers[output]
+        total = self._addends.total(weights, widths, mixing.offsets[output], leftover)
+        # The leftover's own mean is known only as well as the runs sample it.
+        draws = np.random.default_rng(1).standard_normal(total.deviations.shape[1])
+        total.deviations[0] += leftover / np.sqrt(self._n_samples) * draws
+        return total
 
     @cached_property
-    def _addends(self) -> Addends | None:
-        parts = [one.uncertainty for one in self._fitted]
-        return Addends([one for one in parts if one]) if all(parts) else None
+    def _addends(self) -> Addends:
+        return Addends([one.uncertainty for one in self._fitted])
 
     @cached_property
     def _held_out(self) -> np.ndarray:
         """The members' held-out values as their polynomials have them: (R, N)."""
-        missing = np.full(len(np.asarray(self._mixing.observed)), np.nan)
+        missing = np.full(self._n_samples, np.nan)
         return np.array(
             [
                 missing if one.held_out is None else self._transforms[output].forward(one.held_out)

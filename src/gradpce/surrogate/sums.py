@@ -32,18 +32,19 @@ def on_one_basis(bases: Sequence[Basis], coefs: Sequence[np.ndarray]) -> tuple[B
 
 
 class Addends:
-    """Uncertain expansions whose errors are taken to be independent."""
+    """Uncertain expansions whose errors are taken to be independent. None stands for unused."""
 
-    def __init__(self, parts: Sequence[Uncertainty]) -> None:
-        self._parts = parts
-        self._basis, self._positions = union([part.basis for part in parts])
+    def __init__(self, parts: Sequence[Uncertainty | None]) -> None:
+        self._parts = {k: part for k, part in enumerate(parts) if part}
+        self._basis, positions = union([part.basis for part in self._parts.values()])
+        self._positions = dict(zip(self._parts, positions, strict=True))
 
     def total(
         self, weights: np.ndarray, widths: np.ndarray, offset: float = 0.0, noise: float = 0.0
     ) -> Uncertainty:
         """`offset` plus each part times its weight, with each part's error times its width."""
         coef = np.zeros(self._basis.size)
-        n_draws = min(part.deviations.shape[1] for part in self._parts)
+        n_draws = min(part.deviations.shape[1] for part in self._parts.values())
         deviations = np.zeros((self._basis.size, n_draws))
         coef[0] = offset
         for k in np.flatnonzero(weights).tolist():

@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from gradpce import SparsePCE, load
+from gradpce.errors import GradpceWarning, InputError
+
+INPUTS = dict.fromkeys("abcd", stats.uniform(-1, 2))
+
+pytestmark = pytest.mark.filterwarnings("ignore::gradpce.errors.GradpceWarning")
+
+
+def points(n, seed):
+    return pd.DataFrame(np.random.default_rng(seed).uniform(-1, 1, (n, 4)), columns=list("abcd"))
+
+
+def rough(X):
+    return np.sin(2 * X.a + X.b) + X.c * X.d + X.b**2
+
+
+def error_of(pce, function):
+    fresh = points(2000, 99)
+    return np.sqrt(np.mean((pce.predict(fresh) - function(fresh)) ** 2)) / function(fresh).std()
+
+
+@pytest.fixture(scope="module")
+def cheap():
+    X = points(120, 0)
+    return SparsePCE(INPUTS).fit(X, rough(X))
+
+
+@pytest.mark.parametrize("weight", [1, -2e6])
+def test_a_few_fine_runs_correct_a_coarse_model(cheap, weight, tmp_path):
+    def fine(X):
+        return weight * (rough(X) + 0.3 * X.a + 2)
+
+    X = points(14, 1)[list("dbca")]
+    cheap.save(tmp_path / "cheap.pce")
+    pce = SparsePCE(INPUTS).fit(X, fine(X), coarse=load(tmp_path / "cheap.pce"))
+    assert pce.coarse_weight_ == pytest.approx(weight, rel=0.02)
+    assert error_of(pce, fine) < 0.1 * error_of(SparsePCE(INPUTS).fit(X, fine(X)), fine)
+    # sin(2a + b) and cd have mean 0, and b² has mean 1/3.
+    assert pce.mean_ == pytest.approx(weight * (2 + 1 / 3), rel=0.01)
+
+
+def test_a_useless_coarse_model_is_set_aside(cheap):
+    X = points(20, 1)
+    y = np.exp(X.d / 2) + np.cos(X.c)
+    with pytest.warns(GradpceWarning, match="coarse surrogate does not improve"):
+        pce = SparsePCE(INPUTS).fit(X, y, coarse=cheap)
+    assert pce.coarse_weight_ == 0
+    np.testing.assert_array_equal(pce.coef_, SparsePCE(INPUTS).fit(X, y).coef_)
+
+
+def test_fine_runs_at_the_coarse_points_do_not_hide_the_coarse_error():
+    X = points(35, 2)
+    cheap = SparsePCE(INPUTS).fit(X, rough(X))
+    pce = SparsePCE(INPUTS).fit(X[:10], rough(X[:10]), coarse=cheap)
+    assert pce.cv_error_ * rough(X[:10]).std() > 0.9 * cheap.cv_error_ * rough(X).std()
+    fresh = points(200, 3)
+    ours, theirs = (one.predict(fresh, return_std=True)[1] for one in (pce, cheap))
+    assert ours.mean() > 0.9 * theirs.mean()
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [("log", "auto"), ("log", None), (None, "log")])
+def test_the_two_fits_may_have_different_transforms(theirs, ours):
+    def fine(X):
+        return np.exp(0.3 * X.a * X.b + 0.2 * X.c**2 + 0.1 * X.d)
+
+    X, few = points(60, 0), points(6, 1)
+    cheap = SparsePCE(INPUTS, transform=theirs, method="l1", degree=4).fit(X, 0.9 * fine(X))
+    pce = SparsePCE(INPUTS, transform=ours).fit(few, fine(few), coarse=cheap)
+    assert pce.transform_ == (ours and "log")
+    assert error_of(pce, fine) < 0.05
+
+
+def test_a_coarse_model_that_does_not_match_is_refused(cheap):
+    X = points(10, 1)
+    for inputs, data, coarse, cause in [
+        (INPUTS, (X, X.a), SparsePCE(), "has been fitted"),
+        (INPUTS | {"b": stats.norm()}, (X, X.a), cheap, "'b' is normal.* it is uniform"),
+        ([INPUTS["a"]] * 3, (X.to_numpy()[:, :3], X.a), cheap, "has 4 inputs"),
+        (INPUTS, (X, X[["a", "b"]]), cheap, "has 1 output"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            SparsePCE(inputs).fit(*data, coarse=coarse)
