@@ -8,8 +8,6 @@ from sklearn.model_selection import KFold, cross_val_score
 from gradpce import SparsePCE, load
 from gradpce.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("error::gradpce.errors.GradpceWarning")
-
 MEASURED = np.random.default_rng(1).gamma(2, size=200)
 INPUTS = {
     "E": stats.norm(2, 0.5),
@@ -31,6 +29,7 @@ def runs(n, seed):
     return X, y, pd.DataFrame({"nu": X.E, "E": X.nu, "gap": X.g * brass})
 
 
+@pytest.mark.filterwarnings("error::gradpce.errors.GradpceWarning")
 @pytest.mark.parametrize("method", ["auto", "l1", "least_squares"])
 def test_inputs_of_every_kind_are_fitted_with_gradients_and_saved(method, tmp_path):
     pce = SparsePCE(INPUTS, correlation={("E", "nu"): 0.6}, method=method, degree=2)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
+from scipy.spatial import KDTree
 
 from gradpce.basis.basis import Basis
 from gradpce.errors import InputError
@@ -28,12 +29,16 @@ _FEWEST_TO_RESTATE, _MOST_TO_RESTATE = 60, 200
 
 @dataclass(frozen=True)
 class Trend:
-    """`weight` times the coarse `fit`, which has `values` and `gradients` at the fine runs."""
+    """`weight` times the coarse `fit`, which has `values` and `gradients` at the fine runs.
+
+    `nested` is the share of the fine runs that are at a point of the coarse ones.
+    """
 
     fit: Fit
     weight: float
     values: np.ndarray
     gradients: np.ndarray
+    nested: float
 
     def removed_from(self, samples: Samples) -> Samples:
         """What is left to fit of one output."""
@@ -46,11 +51,13 @@ class Trend:
     def added_to(self, rest: Fit) -> Fit:
         """The fit of the output, from that of what was left.
 
-        The coarse fit's error is added in full: fine runs at its own points cannot show it.
+        Fine runs show the coarse fit's error as a part of their own, unless they are at its points.
         """
         coarse, weight = self.fit, self.weight
         basis, coefs = on_one_basis([rest.basis, coarse.basis], [rest.coef, weight * coarse.coef])
         error = 0.0 if math.isnan(coarse.cv_rmse) else coarse.cv_rmse
+        theirs = abs(weight) * error
+        total = np.maximum(math.hypot(rest.cv_rmse, math.sqrt(self.nested) * theirs), theirs)
         uncertainty = None
         # A constant rest has no draws, and no error.
         if like := rest.uncertainty or (coarse.uncertainty if rest.cv_rmse == 0 else None):
@@ -58,13 +65,15 @@ class Trend:
                 rest.uncertainty or _without_draws(rest, 0.0, like),
                 coarse.uncertainty or _without_draws(coarse, error, like),
             ]
+            # Even where the rest has its size, only the coarse draws know where that error lies.
+            unseen = (total / theirs) ** 2 - (rest.cv_rmse / theirs) ** 2 if theirs else 1.0
             weights = np.array([1.0, weight])
-            uncertainty = Addends(parts).total(weights, weights)
+            uncertainty = Addends(parts).total(weights, weights * [1, max(0.25, unseen) ** 0.5])
         return replace(
             rest,
             basis=basis,
             coef=coefs.sum(axis=0),
-            cv_rmse=math.hypot(rest.cv_rmse, weight * error),
+            cv_rmse=float(total),
             held_out=None if rest.held_out is None else rest.held_out + weight * self.values,
             uncertainty=uncertainty,
             intervals=None,
@@ -75,7 +84,7 @@ class Coarse:
     """A coarse surrogate, with its inputs and outputs matched to those of the fine `runs`."""
 
     def __init__(self, expansion: Expansion, runs: Runs, settings: Settings) -> None:
-        self._expansion, self._joint = expansion, runs.joint
+        self._expansion, self._runs, self._joint = expansion, runs, runs.joint
         self._settings = Settings("auto", None, None, "cv", "auto", settings.random_state)
         self._inputs = _matched(expansion.input_names, runs.names.inputs, "input")
         self._outputs = _matched(expansion.output_names, runs.names.outputs, "output")
@@ -87,6 +96,11 @@ class Coarse:
                     f"coarse surrogate it is {expansion.joint.label(j)}. Fit both with the same "
                     "inputs"
                 )
+        # A file need not hold the coarse points, and the fine runs may then be at any of them.
+        self._nested = 1.0
+        if expansion.points is not None:
+            distances = KDTree(expansion.points[:, self._inputs]).query(runs.xi, p=np.inf)[0]
+            self._nested = float(np.mean(distances < 1e-3))
 
     @property
     def states_its_error(self) -> bool:
@@ -104,14 +118,13 @@ class Coarse:
         values = fit.basis.evaluate(samples.points, fit.coef)
         gradients = fit.basis.evaluate_gradient(samples.points, fit.coef)
         weight = _weight(samples, values, gradients)
-        return Trend(fit, weight, values, gradients) if weight else None
+        return Trend(fit, weight, values, gradients, self._nested) if weight else None
 
     def _fit(self, one: Expansion, transform: Transform) -> Fit | None:
         """One coarse output as a polynomial after `transform`, in the fine inputs' order."""
         quality, coef = one.qualities[0], one.coef[0]
         basis = self._reordered(one.basis)
-        unit = np.random.default_rng(0).random((4096, basis.dimension))
-        xi = self._joint.standard_from_unit(unit)
+        xi = self._runs.typical
         u = basis.evaluate(xi, coef)
         y = one.transforms[0].inverse(u)
         error = quality.cv_error * root_mean_square(y - y.mean())

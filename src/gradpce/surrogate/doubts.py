@@ -12,6 +12,7 @@ from gradpce.surrogate.naming import counted, quoted
 from gradpce.surrogate.sharing import FEW_OUTPUTS, Fitted
 
 _MOST_CHECKED = 2000
+_MOSTLY = 0.6
 
 
 def before_fit(fitter: Fitter) -> list[str]:
@@ -72,6 +73,15 @@ def _about(fitter: Fitter, output: int, one: Candidate) -> Iterator[str]:
     yield from checks.after_fit(samples, runs.distinct, [one.quality], names)
     for doubt in one.fit.doubts:
         yield doubt.format(output=names.outputs[0], inputs=names.inputs)
+    if one.transform.name and not one.quality.cv_error < 1e-6:
+        values = samples.values[:, 0]
+        share = logarithms.share_beyond_runs(one.fit, one.transform, values, runs)
+        if share > _MOSTLY:
+            yield (
+                f"{share:.0%} of the variance of '{names.outputs[0]}' comes from values beyond "
+                f"the largest run, {values[abs(values).argmax()]:.3g}, so no run tests that part "
+                "and the error may be larger than stated. Add runs where the output is largest"
+            )
     if one.quality.coarse_weight == 0 and not one.quality.cv_error < 1e-6:
         yield (
             f"the coarse surrogate does not improve the fit of '{names.outputs[0]}', "

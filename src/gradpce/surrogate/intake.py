@@ -15,6 +15,7 @@ from gradpce.surrogate.fitting import Samples, Settings
 from gradpce.surrogate.naming import Names, counted, quoted
 
 _OUTPUTS_AT_ONCE = 500
+_TYPICAL_POINTS = 8192
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ class Runs:
             groups.setdefault(known.tobytes(), []).append(output)
         found = [(np.frombuffer(key, bool).reshape(usable.shape), ks) for key, ks in groups.items()]
         return [(known, np.array(ks)) for known, ks in sorted(found, key=lambda one: -one[0].sum())]
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """Many standardized points drawn from the inputs' laws, the same at every fit."""
+        unit = np.random.default_rng(0).random((_TYPICAL_POINTS, self.joint.dimension))
+        return self.joint.standard_from_unit(unit)
 
     def samples(self, outputs: Sequence[int]) -> Samples:
         """Some outputs in standardized variables."""

@@ -53,7 +53,11 @@ def transformed(samples: Samples, transform: Transform) -> Samples:
 
 
 def error_in_own_units(fit: Fit, transform: Transform, values: np.ndarray, runs: Runs) -> float:
-    """The error of a `fit` to the logarithm of `values`, over their standard deviation."""
+    """The error of a `fit` to the logarithm of `values`, over their standard deviation.
+
+    An error e in log y is one of e·y in y, so it counts most where y is large, and few runs are
+    there. The larger of two estimates stands: from the held-out runs, and over the inputs' laws.
+    """
     if math.isnan(fit.cv_rmse):
         return math.nan
     size = root_mean_square(values)
@@ -62,4 +66,22 @@ def error_in_own_units(fit: Fit, transform: Transform, values: np.ndarray, runs:
         if misses > 0:
             size = max(size, root_mean_square(values - transform.inverse(fit.held_out)) / misses)
     on_runs = values - transform.inverse(fit.basis.evaluate(runs.xi, fit.coef))
-    return relative(max(fit.cv_rmse * size, root_mean_square(on_runs)), values)
+    at_runs = relative(max(fit.cv_rmse * size, root_mean_square(on_runs)), values)
+
+    # The error is taken to lie where the terms of the highest degrees are large.
+    degrees = fit.basis.indices.sum(axis=1)
+    energies = np.bincount(degrees, fit.coef**2)[::-1].cumsum()[::-1]
+    lowest = max(1, np.count_nonzero(energies > fit.cv_rmse**2) - 1)
+    u, shape = fit.basis.evaluate(runs.typical, np.c_[fit.coef, fit.coef * (degrees >= lowest)]).T
+    y = transform.inverse(u)
+    if not shape.any() or not np.ptp(y):
+        return at_runs
+    overall = fit.cv_rmse * root_mean_square(y * shape) / root_mean_square(shape)
+    return max(at_runs, relative(overall, y))
+
+
+def share_beyond_runs(fit: Fit, transform: Transform, values: np.ndarray, runs: Runs) -> float:
+    """The share of the output's variance that comes from values larger than any of `values`."""
+    sizes = abs(transform.inverse(fit.basis.evaluate(runs.typical, fit.coef)))
+    squares = ((sizes - sizes.mean()) / sizes.max()) ** 2
+    return float(squares[sizes > abs(values).max()].sum() / (squares.sum() or 1.0))
