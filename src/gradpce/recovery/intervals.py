@@ -6,6 +6,7 @@ from gradpce.recovery.fit import Intervals
 from gradpce.recovery.uncertainty import Uncertainty
 
 LEVEL = 0.95
+_HIDDEN_FACTORS = 6
 
 
 def intervals_of(uncertainty: Uncertainty) -> Intervals:
@@ -19,12 +20,15 @@ def intervals_of(uncertainty: Uncertainty) -> Intervals:
     hidden = np.linspace(0, (uncertainty.noise / unit) ** 2, coef.shape[1])
     variance = squares.sum(axis=0) + hidden
     divisor = np.maximum(variance, np.finfo(float).tiny)
+    # Terms left out have several factors, each of which is an input as often as that matters.
+    total = present.T @ squares
+    total += hidden * (1 - (1 - total[:, :1] / divisor[0]) ** _HIDDEN_FACTORS)
     return Intervals(
         LEVEL,
         mean=_bounds(coef[0]),
         variance=unit * (unit * _bounds(variance).clip(0)),
         sobol_first=_bounds(alone.T @ squares / divisor).clip(0, 1),
-        sobol_total=_bounds(present.T @ squares / divisor).clip(0, 1),
+        sobol_total=_bounds(total / divisor).clip(0, 1),
     )
 
 

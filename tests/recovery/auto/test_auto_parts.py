@@ -8,9 +8,10 @@ from gradpce.basis.basis import Basis
 from gradpce.basis.indices import total_degree
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, laguerre
 from gradpce.recovery.auto.equations import Equations
-from gradpce.recovery.auto.posterior import RowPosterior, TermPosterior
+from gradpce.recovery.auto.posterior import RowPosterior, TermPosterior, leave_out
 from gradpce.recovery.auto.prior import Prior, Traits
-from gradpce.recovery.auto.runs import Runs, merge_repeats
+from gradpce.recovery.auto.repeats import merge_repeats
+from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.tails import INITIAL_SHARES, SCALES, Cavity, Mixture
 from gradpce.recovery.auto.terms import Limits
 from gradpce.recovery.auto.trends import Trends, fit_amplitudes
@@ -20,16 +21,19 @@ FORMS = [RowPosterior, TermPosterior]
 
 
 @pytest.fixture
-def system():
-    """Equations with scattered and wholly missing derivatives, their dense matrix, and a prior."""
+def runs():
+    """Runs with scattered and wholly missing derivatives. The last two are held out together."""
     rng = np.random.default_rng(0)
     points, gradients = rng.uniform(-1, 1, (2, 9, 3))
     gradients[rng.random((9, 3)) < 0.3] = np.nan
     gradients[:, 1] = np.nan
-    runs, basis = (
-        Runs(FAMILIES, points, rng.standard_normal(9), gradients),
-        Basis.total(FAMILIES, 3),
-    )
+    return Runs(FAMILIES, points, rng.standard_normal(9), gradients, np.arange(9).clip(max=7))
+
+
+@pytest.fixture
+def system(runs):
+    """Equations, their dense matrix, and a prior."""
+    rng, basis, points = np.random.default_rng(0), Basis.total(FAMILIES, 3), runs.points
     derivatives = basis.gradients(points).transpose(1, 0, 2)[runs.known.T]
     matrix = np.vstack([basis.values(points), derivatives])
     return Equations(basis, runs), matrix, rng.uniform(0.1, 2, basis.size), rng.uniform(0.1, 1, 4)
@@ -62,13 +66,15 @@ def test_posterior_matches_dense_algebra(system, form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_leave_one_out_is_a_refit_without_the_value_and_its_gradient(system, form):
+def test_leave_one_out_is_a_refit_without_the_value_and_its_gradient(runs, system, form):
     equations, matrix, variances, noise = system
-    samples, data = np.array([1, 4, 8]), equations.data
-    result = form(equations, variances, noise).leave_one_out(data, samples)
+    samples, data = np.array([1, 4, 7, 8]), equations.data
+    posterior, held = form(equations, variances, noise), np.isin(np.arange(9), samples)
+    weighted = posterior.solve(data[:, None])[1][:, 0]
+    result = np.array(leave_out(runs, held, weighted, posterior.precision_blocks))[:, :4]
     kernel = matrix * variances @ matrix.T + np.diag(noise[equations.group])
     for sample, error, variance in zip(samples, *result, strict=True):
-        rest = equations.sample != sample
+        rest = runs.clusters[equations.sample] != runs.clusters[sample]
         weights = np.linalg.solve(kernel[np.ix_(rest, rest)], kernel[rest, sample])
         assert error == pytest.approx(data[sample] - weights @ data[rest])
         assert variance == pytest.approx(kernel[sample, sample] - weights @ kernel[rest, sample])

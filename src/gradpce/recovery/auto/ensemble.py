@@ -1,126 +1,134 @@
-"""Cross-validate the whole of the learning, and average what the folds found.
+"""Cross-validate the whole of the learning, and average what the candidates found.
 
 Each fold learns its basis, prior and noise without its held-out runs. Each of those runs is then
-predicted from all the others, so the error flatters nothing that was chosen, and still belongs to
-nearly the full number of runs.
+predicted from all the others, so the error still belongs to nearly the full number of runs.
 """
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
 import numpy as np
+from scipy.optimize import nnls
 
 from gradpce.basis.basis import Basis
-from gradpce.recovery.auto.estimate import N_DRAWS, Estimate
-from gradpce.recovery.auto.learner import Learner
+from gradpce.recovery.auto.candidate import Candidate
+from gradpce.recovery.auto.estimate import mean_square
 from gradpce.recovery.auto.runs import Runs
-from gradpce.recovery.auto.terms import Limits, keys, positions
-from gradpce.recovery.fit import Progress
+from gradpce.recovery.auto.terms import onto, union
 from gradpce.recovery.folds import RandomState, assign_folds
 
-_MAX_HELD_OUT = 200
-# A candidate is dropped once its error is this many times the other's, over this many runs.
-_HOPELESS, _FAIR_TRIAL = 2.0, 5
+# A candidate is dropped once its error is this many times the best's, over this many runs.
+_HOPELESS, FAIR_TRIAL = 2.5, 5
+# A loss below this share of the regression's may not survive the projection onto polynomials.
+_UNPROVEN = 1e-4
+_RESAMPLINGS, _LEAST_WEIGHT = 40, 0.05
+# Weights are drawn towards each other, as if by this many runs on which the errors were unrelated.
+_SHRINKAGE = 5.0
+
+C = TypeVar("C", bound=Candidate)
 
 
-class Candidate:
-    """One way to use the runs, with or without their gradients: a learner for each fold."""
+class Blend(NamedTuple):
+    """The expansions `members` (P, M) on `basis`, to be averaged with `weights` (M,).
 
-    def __init__(self, runs: Runs, limits: Limits) -> None:
-        self.runs, self._limits = runs, limits
-        self.learners: list[Learner] = []
-        self._expected_errors: list[float] = []
-        self.errors, self._expected_squares = np.full((2, len(runs)), np.nan)
-
-    def add_fold(self, held: np.ndarray) -> None:
-        """Learn without the runs marked in `held`, and score on them. A single run is kept."""
-        learner = Learner(self.runs if held.all() else self.runs.subset(~held), self._limits)
-        learner.learn()
-        learner.switch_to(self.runs)
-        if not held.all():
-            samples = np.flatnonzero(held)
-            self.errors[samples], self._expected_squares[samples] = learner.leave_one_out(samples)
-            self._expected_errors.append(learner.expected_error())
-        self.learners.append(learner)
-
-    def overconfidence(self) -> float:
-        """Return the held-out errors over those that the posterior expected, or 1 if smaller."""
-        expected = np.nansum(self._expected_squares)
-        return max(1.0, np.sqrt(np.nansum(self.errors**2) / expected)) if expected else 1.0
-
-    def tail_factor(self) -> float:
-        """Return the error expected everywhere over that expected at the held-out runs, up to 1.5.
-
-        A polynomial errs most in the tails and corners, which a few dozen runs usually miss.
-        """
-        if not self._expected_errors:
-            return 1.0
-        ratio = np.mean(self._expected_errors) / np.nanmean(self._expected_squares)
-        return float(np.clip(np.sqrt(ratio), 1, 1.5))
-
-
-def fit_ensemble(
-    runs: Runs, limits: Limits, random_state: RandomState, progress: Progress
-) -> Estimate:
-    """Fit with and without gradients, and mix the two as the held-out values advise."""
-    candidates = [Candidate(runs, limits)]
-    if runs.known.any() and len(runs) >= _FAIR_TRIAL:
-        candidates.append(Candidate(runs.without_gradients(), limits))
-    n_folds, n_used = _count_folds(runs)
-    folds = assign_folds(runs.points, runs.known.sum(axis=1) > 0, n_folds, random_state)
-    n_used = min(n_used, folds.max() + 1)
-    for fold in range(n_used):
-        for candidate in candidates:
-            candidate.add_fold(folds == fold)
-        if (folds <= fold).sum() >= _FAIR_TRIAL:
-            losses = np.sqrt([np.nansum(candidate.errors**2) for candidate in candidates])
-            candidates = [candidates[n] for n in np.flatnonzero(losses <= _HOPELESS * losses.min())]
-        progress((fold + 1) / (n_used + 1))
-    return _average(candidates, _stacking_weights(candidates))
-
-
-def _count_folds(runs: Runs) -> tuple[int, int]:
-    """Return how many folds to make, and how many of them to use.
-
-    Many rows make a fold dear, and leave less to gain from averaging folds.
+    `held_out` (N, M) are their errors on held-out values, and `errors` (N,) the average's. `lost`
+    (M,) is the mean square of what their terms miss of those predictions.
     """
-    if runs.n_rows <= 500:
-        return (6, 6) if runs.n_rows <= 100 else (4, 4)
-    n_used = 2 if runs.n_rows <= 1000 or len(runs) < 40 else 1
-    return max(4, len(runs) // _MAX_HELD_OUT), n_used
+
+    basis: Basis
+    members: np.ndarray
+    weights: np.ndarray
+    held_out: np.ndarray
+    errors: np.ndarray
+    lost: np.ndarray
+    gradient_weight: float
 
 
-def _stacking_weights(candidates: list[Candidate]) -> np.ndarray:
-    """Return the convex weights with the least held-out error."""
-    if len(candidates) == 1:
-        return np.ones(1)
-    first, second = (np.nan_to_num(candidate.errors) for candidate in candidates)
-    difference = first - second
-    share = np.clip(first @ difference / (difference @ difference + 1e-300), 0, 1)
-    return np.array([1 - share, share])
+def make_folds(runs: Runs, random_state: RandomState) -> list[np.ndarray]:
+    """Mark the runs that each fold holds out. Near-copies stay together."""
+    n_folds = 6 if runs.n_rows <= 100 else 4
+    folds = assign_folds(runs.clusters[:, None], runs.known.sum(axis=1) > 0, n_folds, random_state)
+    return [folds == fold for fold in range(folds.max() + 1)]
 
 
-def _average(candidates: list[Candidate], weights: np.ndarray) -> Estimate:
-    """Refine each learner on all the runs, and put their weighted mean on one basis."""
-    indices = np.vstack([learner.basis.indices for c in candidates for learner in c.learners])
-    indices = indices[np.sort(np.unique(keys(indices), return_index=True)[1])]
-    known, rng = keys(indices), np.random.default_rng(0)
-    coef, draws, noise = np.zeros(len(indices)), [], 0.0
-    for candidate, weight in zip(candidates, weights, strict=True):
-        share = weight / len(candidate.learners)
-        for learner in candidate.learners if weight else []:
-            learner.settle(6 if len(candidate.learners) == 1 else 2)
-            where = positions(known, keys(learner.basis.indices))
-            coef[where] += share * learner.coef
-            noise += share * learner.noise[0]
-            deviations = learner.posterior.deviations(int(np.ceil(share * N_DRAWS)), rng)
-            draws.append(np.zeros((len(indices), deviations.shape[1])))
-            draws[-1][where] = learner.coef[:, None] + candidate.overconfidence() * deviations
-    used = coef != 0
-    used[0] = True
-    return Estimate(
-        Basis(candidates[0].runs.families, indices[used]),
-        coef[used],
-        np.hstack(draws)[used, :N_DRAWS],
-        errors=weights @ [candidate.errors for candidate in candidates],
-        noise=noise,
-        gradient_weight=float(weights @ [candidate.runs.known.any() for candidate in candidates]),
-        tail_factor=float(weights @ [candidate.tail_factor() for candidate in candidates]),
-    )
+def race(
+    candidates: list[C],
+    folds: list[np.ndarray],
+    rivals: Sequence[Candidate],
+    tick: Callable[[], None],
+) -> list[C]:
+    """Score `candidates` fold by fold, and return those that never fell far behind."""
+    seen = np.zeros(len(folds[0]), bool)
+    for held in folds:
+        for candidate in candidates:
+            candidate.add_fold(held)
+        seen |= held
+        if candidates and seen.sum() >= FAIR_TRIAL:
+            # A rival's luck on the first few runs should not decide.
+            best = min(max(c.loss(seen), c.loss()) for c in (*rivals, *candidates))
+            best += _UNPROVEN * min((c.loss() for c in rivals), default=0)
+            candidates = [c for c in candidates if c.loss() <= _HOPELESS**2 * best]
+        tick()
+    return candidates
+
+
+def blend(candidates: Sequence[Candidate]) -> Blend:
+    """Refine the first candidate, and others that deserve a weight, and put them on one basis."""
+    held_out = np.column_stack([c.errors for c in candidates])
+    weights, errors = _stack(held_out, np.full(len(candidates), _UNPROVEN * candidates[0].loss()))
+    used = np.append(True, weights[1:] > 0)
+    candidates = [c for c, keep in zip(candidates, used, strict=True) if keep]
+    parts = [c.part(mean_square(errors)) for c in candidates]
+    basis, held_out = union([part.basis for part in parts]), held_out[:, used]
+    members = np.hstack([onto(basis, part.basis, part.coef[:, None]) for part in parts])
+    lost = np.array([c.lost for c in candidates])
+    # What a better candidate's terms miss, the first candidate misses too.
+    missed = lost.copy()
+    missed[0] = min((c.lost for c in candidates if c.loss() < candidates[0].loss()), default=0)
+    weights, errors = _stack(held_out, missed - missed.min() + _stray(members, held_out, lost))
+    share = float(weights @ [c.runs.known.any() for c in candidates] / weights.sum())
+    return Blend(basis, members, weights, held_out, errors, lost, share)
+
+
+def _stray(members: np.ndarray, held_out: np.ndarray, lost: np.ndarray) -> np.ndarray:
+    """Return the mean squared error that each member seems to have away from the runs.
+
+    Two expansions may differ far more over the whole distribution than at the held-out runs. Each
+    takes the blame in proportion to its error there, and is judged by the one it is closest to.
+    """
+    if len(lost) == 1:
+        return np.zeros(1)
+    everywhere = np.sum((members[:, :, None] - members[:, None]) ** 2, axis=0)
+    at_runs = np.nanmean((held_out[:, :, None] - held_out[:, None]) ** 2, axis=0)
+    losses = np.nanmean(held_out**2, axis=0) + 1e-300
+    excess = np.maximum(everywhere - 2 * (at_runs + lost[:, None] + lost), 0)
+    blame = excess * losses[:, None] / (losses[:, None] + losses)
+    np.fill_diagonal(blame, np.inf)
+    return np.asarray(blame.min(axis=1))
+
+
+def _stack(errors: np.ndarray, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return convex weights for the columns of `errors` (N, M), and the errors of their average.
+
+    `unseen` (M,) are mean squared errors that come on top. The weights are the mean of the best
+    ones over resamplings of the runs, which steadies them. Each run is scored by the resamplings
+    that lack it, so that the weights flatter nothing.
+    """
+    if len(unseen) == 1:
+        return np.ones(1), errors[:, 0]
+    scored = errors[known := ~np.isnan(errors[:, 0])]
+    count, losses = len(scored), np.mean(scored**2, axis=0)
+    unit = np.min(losses + unseen) ** 0.5 + 1e-150
+    apart = np.diag(np.sqrt(unseen + _SHRINKAGE / count * losses))
+    counts = np.random.default_rng(0).multinomial(count, np.ones(count) / count, _RESAMPLINGS)
+    found = np.zeros((_RESAMPLINGS, len(unseen)))
+    for weights, times in zip(found, counts, strict=True):
+        # Any multiple of the least-squares solution of this system is the best convex mix.
+        rows = np.vstack([np.sqrt(times / count)[:, None] * scored, apart]) / unit
+        system = np.vstack([np.ones(len(unseen)), rows])
+        weights[:] = nnls(system, np.eye(1, len(system))[0], maxiter=100)[0] + 1e-100
+        weights /= weights.sum()
+    found = found * (found.mean(axis=0) >= _LEAST_WEIGHT)
+    fair, mixed = (counts == 0).T @ found + 1e-9 * found.mean(axis=0), np.full(len(errors), np.nan)
+    mixed[known] = (fair * scored).sum(axis=1) / fair.sum(axis=1)
+    return found.sum(axis=0) / found.sum(), mixed

@@ -26,16 +26,12 @@ class Equations:
 
     def __init__(self, basis: Basis, runs: Runs) -> None:
         self.basis = basis
-        inputs, samples = np.nonzero(runs.known.T)
-        self.sample = np.concatenate([np.arange(len(runs)), samples])
-        self.group = np.concatenate([np.zeros(len(runs), np.intp), inputs + 1])
-        self.data = np.concatenate([runs.values, runs.gradients[samples, inputs]])
-
+        self.sample, self.group, self.data = runs.rows
         table = basis.table(runs.points)
         values = multiply_factors(table, basis.factors)
         self.blocks = [Block(slice(0, len(runs)), np.arange(basis.size), values)]
         edges = np.searchsorted(self.group, np.arange(basis.dimension + 2))
-        for k in np.unique(inputs):
+        for k in np.flatnonzero(runs.known.any(axis=0)):
             rows = slice(edges[k + 1], edges[k + 2])
             self.blocks.append(self._derivative_block(k, rows, table))
 
@@ -82,7 +78,7 @@ class Equations:
         dense = self.dense()
         return [dense[b.columns, b.rows.start :] for b in self.blocks]
 
-    def _derivative_block(self, k: int, rows: slice, table: np.ndarray) -> Block:
+    def _derivative_block(self, k: np.intp, rows: slice, table: np.ndarray) -> Block:
         basis = self.basis
         terms = np.flatnonzero(basis.indices[:, k])
         own = slice(k * basis.width, (k + 1) * basis.width)

@@ -11,23 +11,24 @@ N_DRAWS = 240
 
 @dataclass(frozen=True)
 class Estimate:
-    """`coef` (P,) on `basis`, for an output of unit scale, and `draws` (P, K) from its posterior.
+    """`coef` (P,) on `basis`, for an output of unit scale, and draws (P, K) of its error.
 
-    `errors` (N,) are those of held-out values, NaN for the runs never held out. `noise` is the
-    variance of the values that the basis cannot explain. `gradient_weight` is the share of the
-    estimate that was fitted with gradients. `tail_factor` is how much larger the error is expected
-    to be over the inputs' whole distribution than at the held-out runs.
+    `noise` is the variance that no term explains. `errors` (N,) are those of held-out values, and
+    `error` is the RMS error to expect over the inputs' whole distribution. `gradient_weight` is the
+    share of the estimate that was fitted with gradients. `doubts` are as in `Fit`.
     """
 
     basis: Basis
     coef: np.ndarray
-    draws: np.ndarray
-    errors: np.ndarray
+    deviations: np.ndarray
     noise: float
+    errors: np.ndarray
+    error: float
     gradient_weight: float
-    tail_factor: float = 1.0
+    doubts: tuple[str, ...] = ()
 
-    @property
-    def cv_rmse(self) -> float:
-        errors = self.errors[~np.isnan(self.errors)]
-        return float(np.sqrt(np.mean(errors**2))) if len(errors) else np.nan
+
+def mean_square(errors: np.ndarray) -> float:
+    """Return the mean square of the errors that are not NaN, or NaN if there is none."""
+    known = errors[~np.isnan(errors)]
+    return float(np.mean(known**2)) if len(known) else np.nan

@@ -1,8 +1,7 @@
 """Recognize an output that is a sparse polynomial, and recover it by least squares.
 
 A few terms that fit many more equations to round-off prove themselves, even where the folds are too
-small to find them. The terms tried are the largest of the Bayesian estimate, then those of basis
-pursuit, which also finds sparse coefficients that follow no pattern.
+small to find them. The terms are chosen on all the runs, so their proof is the equations to spare.
 """
 
 import numpy as np
@@ -10,65 +9,52 @@ from scipy.linalg import qr, solve_triangular
 
 from gradpce.basis.basis import Basis
 from gradpce.recovery.auto.equations import Equations
-from gradpce.recovery.auto.estimate import N_DRAWS, Estimate
+from gradpce.recovery.auto.estimate import N_DRAWS, Estimate, mean_square
 from gradpce.recovery.auto.runs import Runs
-from gradpce.recovery.auto.terms import Limits
-from gradpce.recovery.design import Design
-from gradpce.recovery.l1 import fit_l1
 
-_SEARCH_ROWS, _REFIT_ENTRIES = 1500, 20_000_000
-# Basis pursuit runs on the largest total-degree basis of this size, or of the second if the user
-# has named the degree.
-_PURSUIT_SIZE, _NAMED_PURSUIT_SIZE = 4000, 200_000
-# A polynomial with noise counts if its residual is this far below the Bayesian estimate's error.
+_SEARCH_ROWS, _REFIT_ENTRIES = 1500, 10_000_000
+# A polynomial with noise counts if its residual is this far below the rival's error.
 _CLEAR_LEAD = 30.0
-# Values whose median is this many times their spread surely have a constant term.
-_LARGEST_CHANCE_OFFSET = 3.0
+# Errors below this may be the digits that a file lacks. A polynomial then need only match its
+# rival, provided that it has this many equations for each term.
+_FEW_DIGITS, _ROWS_PER_TERM = 1e-3, 8
 
 
-def find_polynomial(
-    runs: Runs, limits: Limits, estimate: Estimate, rounding: float, offset: float
-) -> Estimate | None:
-    """Return a sparse polynomial that is plainly better than `estimate`, if there is one.
-
-    `rounding` is the error that floating point alone leaves in the values, and `offset` what was
-    subtracted from them.
-    """
-    basis, coef, error = estimate.basis, estimate.coef, estimate.cv_rmse
-    total = basis.indices.sum(axis=1)
+def simplify(estimate: Estimate, runs: Runs, rounding: float) -> Estimate | None:
+    """Try the largest terms of `estimate`, and those of lowest degree."""
+    error = mean_square(estimate.errors) ** 0.5
     trusted = runs if estimate.gradient_weight else runs.without_gradients()
-    for rank in (-np.abs(coef), total):
-        terms = _leading(basis, rank, _SEARCH_ROWS if error < 1e-3 else 300)
-        if fit := _fit_leading_terms(terms, trusted, rounding, 0.0):
+    count = _SEARCH_ROWS if error < _FEW_DIGITS else 300
+    for rank in (-np.abs(estimate.coef), estimate.basis.indices.sum(axis=1)):
+        if fit := find_polynomial(leading(estimate.basis, rank, count), trusted, rounding, error):
             return fit
-
-    # Basis pursuit is dear on many rows, and pointless where the estimate has found a pattern.
-    mostly_linear = np.sum(coef[total == 1] ** 2) > 0.6 * runs.values.var() and error < 0.5
-    if runs.n_rows > 200 and (mostly_linear or error < 1e-6):
-        return None
-    degree = limits.whole_degree(_PURSUIT_SIZE)
-    if limits.named and limits.whole_degree(_NAMED_PURSUIT_SIZE) == limits.top_degree:
-        degree = limits.top_degree
-    basis, few = Basis.total(runs.families, degree, limits.max_terms), runs.thinned(_SEARCH_ROWS)
-    # Centring gives a constant term to a polynomial that had none, which makes it less sparse.
-    values = few.values + (offset if abs(offset) < _LARGEST_CHANCE_OFFSET else 0.0)
-    coef = fit_l1(Design(basis, few.points, few.known), values, few.gradients, delta=0.0).coef
-    terms = _leading(basis, -np.abs(coef), _SEARCH_ROWS)
-    return _fit_leading_terms(terms, runs, rounding, np.nan_to_num(error) / _CLEAR_LEAD)
+    return None
 
 
-def _fit_leading_terms(terms: Basis, runs: Runs, rounding: float, noise: float) -> Estimate | None:
-    support = _shortest_fit(terms, runs.thinned(_SEARCH_ROWS), rounding, noise)
-    return None if support is None else _least_squares(support, runs, rounding, noise)
-
-
-def _leading(basis: Basis, rank: np.ndarray, count: int) -> Basis:
+def leading(basis: Basis, rank: np.ndarray, count: int = _SEARCH_ROWS) -> Basis:
     """Return the constant, then the `count` terms of lowest rank."""
     return basis.subset(np.append(0, 1 + np.argsort(rank[1:], kind="stable")[:count]))
 
 
-def _shortest_fit(terms: Basis, runs: Runs, rounding: float, noise: float) -> Basis | None:
-    """Return the first few `terms`, if they alone fit the runs to within `rounding` or `noise`."""
+def find_polynomial(terms: Basis, runs: Runs, rounding: float, rival: float) -> Estimate | None:
+    """Return a fit of the first few `terms`, if it is better than one with the error `rival`.
+
+    `rounding` is the error that floating point alone leaves in the values.
+    """
+    rival = float(np.nan_to_num(rival))
+    found = _shortest_fit(
+        terms, runs.thinned(max(3 * terms.size, 500)).thinned(_SEARCH_ROWS), rounding
+    )
+    if found is None:
+        return None
+    short = rival < _FEW_DIGITS and found.size * _ROWS_PER_TERM <= runs.n_rows
+    return _least_squares(
+        found, runs, max(2 * rounding, rival * (1.5 if short else 1 / _CLEAR_LEAD))
+    )
+
+
+def _shortest_fit(terms: Basis, runs: Runs, rounding: float) -> Basis | None:
+    """Return the first few `terms` that fit the runs within `rounding`, or else their noise."""
     equations = Equations(terms, runs)
     matrix, n_rows = equations.dense().T, len(equations)
     count = min(terms.size, n_rows - 2)
@@ -83,9 +69,9 @@ def _shortest_fit(terms: Basis, runs: Runs, rounding: float, noise: float) -> Ba
     else:
         # Terms picked from thousands fit noise well, so each must pay its way, with rows to spare.
         cost = n_rows * np.log(squares) + 20 * sizes
-        cost[(sizes > 0.6 * n_rows) | (sizes > n_rows - 20)] = np.inf
+        cost[(sizes > 0.6 * n_rows) | (sizes > n_rows - 10)] = np.inf
         size = sizes[np.argmin(cost)]
-        if np.isinf(cost.min()) or not residual[size - 1] < noise:
+        if np.isinf(cost.min()) or residual[size - 1] > 0.03:
             return None
 
     # If another term of no higher degree lies in their span, other polynomials fit as well.
@@ -98,8 +84,8 @@ def _shortest_fit(terms: Basis, runs: Runs, rounding: float, noise: float) -> Ba
     return terms.subset(np.arange(size))
 
 
-def _least_squares(basis: Basis, runs: Runs, rounding: float, noise: float) -> Estimate | None:
-    """Fit `basis`, and return the fit if it is unique and holds for all the runs."""
+def _least_squares(basis: Basis, runs: Runs, tolerance: float) -> Estimate | None:
+    """Fit `basis`, and return the fit if it is unique and within `tolerance` of all the runs."""
     used = runs.thinned(_REFIT_ENTRIES // basis.size)
     equations = Equations(basis, used)
     matrix = equations.dense().T
@@ -109,14 +95,21 @@ def _least_squares(basis: Basis, runs: Runs, rounding: float, noise: float) -> E
     coef = solve_triangular(triangle, span.T @ equations.data)
     sigma = np.linalg.norm(equations.data - matrix @ coef) / np.sqrt(len(equations) - basis.size)
     errors = runs.values - basis.evaluate(runs.points, coef)
-    if max(sigma, np.sqrt(np.mean(errors**2))) > 2 * max(rounding, noise):
+    if not max(sigma, mean_square(errors) ** 0.5) <= tolerance:
         return None
     if used is runs:
         errors /= np.maximum(1 - (span[: len(runs)] ** 2).sum(axis=1), 1e-3)
     normal = np.random.default_rng(0).standard_normal((basis.size, N_DRAWS))
-    draws = coef[:, None] + max(sigma, 1e-14) * solve_triangular(triangle, normal)
+    deviations = max(sigma, 1e-14) * solve_triangular(triangle, normal)
     kept = np.abs(coef) * np.abs(matrix).max(axis=0) > 1e-13
     kept[0] = True
+    error = mean_square(errors) ** 0.5
     return Estimate(
-        basis.subset(kept), coef[kept], draws[kept], errors, 0.0, float(runs.known.any())
+        basis.subset(kept),
+        coef[kept],
+        deviations[kept],
+        error**2,
+        errors,
+        error,
+        float(runs.known.any()),
     )

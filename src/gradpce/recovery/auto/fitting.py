@@ -6,11 +6,12 @@ import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import Family
-from gradpce.recovery.auto.ensemble import fit_ensemble
-from gradpce.recovery.auto.estimate import N_DRAWS, Estimate
-from gradpce.recovery.auto.exact import find_polynomial
-from gradpce.recovery.auto.runs import Runs, merge_repeats
-from gradpce.recovery.auto.terms import MAX_DEGREE, Limits
+from gradpce.recovery.auto.estimate import N_DRAWS, Estimate, mean_square
+from gradpce.recovery.auto.levels import allow_for_levels
+from gradpce.recovery.auto.repeats import merge_repeats
+from gradpce.recovery.auto.runs import Runs
+from gradpce.recovery.auto.search import search
+from gradpce.recovery.auto.terms import Limits
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
 from gradpce.recovery.intervals import intervals_of
@@ -27,52 +28,52 @@ def fit_auto(
     max_terms: int | None = None,
     random_state: RandomState = 0,
     progress: Progress | None = None,
+    quick: bool = False,
 ) -> Fit:
     """Fit `values` (N,) and `gradients` (N, d), NaN where missing, at standardized `points` (N, d).
 
     The terms are chosen from the data, among the first `max_terms` of total degree at most
-    `degree`. In the result, `held_out` is NaN for samples that a large fit never held out, and
-    `details["gradient_weight"]` is the share of the fit that uses gradients. `cv_rmse` is the RMS
-    error of `held_out`, raised by up to a half where the samples miss the inputs' tails.
+    `degree`. In the result, `details["gradient_weight"]` is the share of the fit that uses
+    gradients. `cv_rmse` is the RMS error of `held_out`, raised by what the samples cannot show.
+
+    A `quick` fit is a trial: the regression alone, with `held_out` NaN for half of the folds.
     """
     report = progress or (lambda share: None)
     points, values = np.asarray(points, dtype=float), np.asarray(values, dtype=float)
     runs, run_of_sample = merge_repeats(tuple(families), points, values, gradients)
-    offset, scale = float(np.median(runs.values)), runs.spread()
-    limits = Limits(len(families), _highest_degree(points, degree), max_terms, degree is not None)
-    if scale == 0 or limits.top_degree == 0:
-        scale = scale or 1.0
-        estimate = _constant(runs.rescaled(offset, scale))
+    offset, spread = float(np.median(runs.values)), runs.spread()
+    limits, scale = Limits.of(runs, degree, max_terms), spread or 1.0
+    scaled = runs.rescaled(offset, scale)
+    if spread == 0 or limits.top_degree == 0:
+        estimate = _constant(scaled)
     else:
-        scaled = runs.rescaled(offset, scale)
-        rounding = 1e-12 + 2 * np.finfo(float).eps * abs(offset) / scale
-        estimate = fit_ensemble(scaled, limits, random_state, report)
-        estimate = find_polynomial(scaled, limits, estimate, rounding, offset / scale) or estimate
+        estimate = search(scaled, limits, offset / scale, random_state, report, quick)
+        estimate = allow_for_levels(estimate, scaled)
     report(1.0)
 
+    # Repeats that disagree add their scatter to the error of the run that they went into.
+    scatter = (values - runs.values[run_of_sample]) / scale
+    errors = estimate.errors[run_of_sample] + scatter
+    own = (scaled.values - estimate.basis.evaluate(runs.points, estimate.coef))[run_of_sample]
+    squares = [estimate.error**2 + mean_square(scatter), *map(mean_square, [errors, own + scatter])]
     coef = scale * estimate.coef
     coef[0] += offset
-    # Repeats that disagree add their scatter to the error of the run that they went into.
-    errors = estimate.errors[run_of_sample] + (values - runs.values[run_of_sample]) / scale
-    scored = errors[~np.isnan(errors)]
-    cv_rmse = estimate.tail_factor * np.sqrt(np.mean(scored**2)) if len(scored) else np.nan
-    deviations = scale * (estimate.draws - estimate.coef[:, None])
-    uncertainty = Uncertainty(estimate.basis, coef, deviations, scale * estimate.noise**0.5)
+    noise = scale * (estimate.noise + mean_square(scatter)) ** 0.5
+    uncertainty = Uncertainty(estimate.basis, coef, scale * estimate.deviations, noise)
+    used = np.append(True, coef[1:] != 0)
     return Fit(
-        estimate.basis,
-        coef,
-        cv_rmse=scale * float(cv_rmse),
+        estimate.basis.subset(used),
+        coef[used],
+        cv_rmse=scale * float(np.max(squares)) ** 0.5,
         intervals=intervals_of(uncertainty),
-        details={"gradient_weight": estimate.gradient_weight, "n_held_out": len(scored)},
+        details={
+            "gradient_weight": estimate.gradient_weight,
+            "n_held_out": int(np.sum(~np.isnan(errors))),
+        },
         held_out=values - scale * errors,
+        doubts=estimate.doubts,
         uncertainty=uncertainty,
     )
-
-
-def _highest_degree(points: np.ndarray, degree: int | None) -> int:
-    """Cap the degree so that, at points far outside their distribution, nothing overflows."""
-    safe = int(np.clip(20 / np.log10(max(np.abs(points).max(), 2)), 1, MAX_DEGREE))
-    return safe if degree is None else min(degree, safe)
 
 
 def _constant(runs: Runs) -> Estimate:
@@ -80,7 +81,6 @@ def _constant(runs: Runs) -> Estimate:
     count, mean = len(runs), runs.values.mean()
     errors = (runs.values - mean) * (count / (count - 1) if count > 1 else np.nan)
     normal = np.random.default_rng(0).standard_normal((1, N_DRAWS))
-    draws = mean + runs.values.std() / np.sqrt(max(count - 1, 1)) * normal
-    return Estimate(
-        Basis.total(runs.families, 0), np.array([mean]), draws, errors, runs.values.var(), 0.0
-    )
+    deviations = runs.values.std() / np.sqrt(max(count - 1, 1)) * normal
+    basis, error = Basis.total(runs.families, 0), mean_square(errors) ** 0.5
+    return Estimate(basis, np.array([mean]), deviations, runs.values.var(), errors, error, 0.0)

@@ -4,9 +4,10 @@ import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.recovery.auto.equations import Equations
-from gradpce.recovery.auto.posterior import posterior
+from gradpce.recovery.auto.posterior import leave_out, posterior
 from gradpce.recovery.auto.prior import Prior, Traits
 from gradpce.recovery.auto.runs import Runs
+from gradpce.recovery.auto.screening import Screen
 from gradpce.recovery.auto.tails import INITIAL_SHARES, SCALES, Cavity, Mixture
 from gradpce.recovery.auto.terms import Limits
 from gradpce.recovery.auto.trends import Trends, fit_amplitudes
@@ -20,8 +21,9 @@ _POOLED_ROWS = 30
 _FIRST_SIZE, _LARGEST_SIZE = 600, 1800
 _MAX_ENTRIES = 15_000_000
 _MAX_ROUNDS = 7
-_SETTLED = 0.005  # a squared move, over the expected squared error
-_SIGNIFICANT = 9.0  # a squared t statistic
+_SETTLED, _DIVERGING = 0.005, 100.0  # squared moves, over the expected squared error
+# The squared t statistic that makes a neighbour significant, and any other term.
+_SIGNIFICANT, _STRIKING = 9.0, 20.0
 
 
 class Learner:
@@ -57,13 +59,25 @@ class Learner:
                 break
 
     def settle(self, most: int) -> None:
-        """Update and solve, at `most` so many times, until the coefficients hardly move."""
+        """Update and solve, at `most` so many times, until the coefficients hardly move.
+
+        A step far larger than the expected error is the start of a divergence, and is undone.
+        """
         for _ in range(most):
-            before = self.coef
+            before, error = dict(vars(self)), self.expected_error()
             self.update()
             self.solve()
-            if np.sum((self.coef - before) ** 2) < _SETTLED * self.expected_error():
+            move = np.sum((self.coef - before["coef"]) ** 2)
+            if move > _DIVERGING * error and self.expected_error() > 2 * error:
+                vars(self).update(before)
                 break
+            if move < _SETTLED * error:
+                break
+
+    def relearn(self) -> None:
+        """Revise the noise and the prior for the present runs, and leave the solve for later."""
+        self.update()
+        self._iterate(1)
 
     def expected_error(self) -> float:
         """Return the mean squared error on fresh points that the posterior expects."""
@@ -72,13 +86,20 @@ class Learner:
 
     def switch_to(self, runs: Runs) -> None:
         """Solve for other runs, with all else as it was learnt."""
-        self._runs = runs
-        self._equations = Equations(self.basis, runs)
-        self.solve()
+        if runs is not self._runs:
+            self._runs, self._equations = runs, Equations(self.basis, runs)
+            self.solve()
 
-    def leave_one_out(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the error of each sample's value when left out, and its expected square."""
-        return self.posterior.leave_one_out(self._unexplained, samples)
+    def leave_out(self, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the errors of the `held` rows, left out run by run, and their variances."""
+        weighted = self._residual / self.posterior.row_noise
+        return leave_out(self._runs, held, weighted, self.posterior.precision_blocks)
+
+    def score(self, fresh: Runs) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same for the values of runs that are not among its own."""
+        deviations = self.posterior.deviations(60, np.random.default_rng(0))
+        values = self.basis.evaluate(fresh.points, np.column_stack([self.coef, deviations]))
+        return fresh.values - values[:, 0], np.mean(values[:, 1:] ** 2, axis=1) + self.noise[0]
 
     def solve(self) -> None:
         """Find the posterior mean, with the trends' amplitudes by generalized least squares."""
@@ -92,7 +113,6 @@ class Learner:
 
         mix = np.append(1, -self._amplitudes)
         self._pull, self._residual = pulls @ mix, weighted @ mix * self.posterior.row_noise
-        self._unexplained = data - trends @ self._amplitudes
         self.coef = self._means + shapes @ self._amplitudes + self._pull
         # The degrees of freedom that the amplitudes take, from each term and from each row.
         self._lost_by_term = _quadratic_forms(pulls[:, 1:], covariance) / self._variances
@@ -102,6 +122,7 @@ class Learner:
         """Revise the noise and the prior, from the last solve."""
         taken, left = self.posterior.freedom()
         lost = np.bincount(self._equations.group, self._lost_by_row)
+        self._screen = self._screen_of(left)
         self._update_noise(np.maximum(left - lost, left / 100))
         self._update_prior(np.maximum(taken - self._lost_by_term, taken / 100))
 
@@ -118,7 +139,7 @@ class Learner:
             rows = np.bincount(group)[1:]
             usual = np.exp(np.average(np.log(noise[1:]), weights=rows))
             noise[1:] = (rows * noise[1:] + _POOLED_ROWS * usual) / (rows + _POOLED_ROWS)
-        self.noise[: len(noise)] = noise
+        self.noise = np.append(noise, self.noise[len(noise) :])
 
     def _update_prior(self, freedom: np.ndarray) -> None:
         cavity = Cavity.of(self._means[1:], self._variances[1:], self._pull[1:], freedom[1:])
@@ -138,11 +159,16 @@ class Learner:
         energy = np.maximum(self._variances, self.coef**2)
         count = min(max(self._size // 7, 50), _MAX_ENTRIES // dimension**2 + 1)
         parents = old.indices[np.argsort(-energy, kind="stable")[:count]]
-        new = self._limits.neighbours(old.indices, parents)
+        near = self._limits.neighbours(old.indices, parents)
+        far = self._limits.novel(np.vstack([old.indices, near]), self._screen.suggestions())
+        new = np.vstack([near, far])
         both = Basis(old.families, np.vstack([old.indices, new]))
         variances = self._prior.variances(Traits(both))[old.size - 1 :] * (self._shares @ SCALES)
-        tried = np.argsort(-variances, kind="stable")[: _MAX_ENTRIES // (5 * len(self._runs))]
-        found = self._screen(Basis(old.families, new[tried]))
+        rank = np.where(np.arange(len(new)) < len(near), -variances, -np.inf)
+        most = len(far) + _MAX_ENTRIES // (5 * len(self._runs))
+        tried = np.argsort(rank, kind="stable")[: min(most, _MAX_ENTRIES // len(self._runs))]
+        score, square = self._screen.test(Basis(old.families, new[tried]))
+        found = np.where(score > np.where(tried < len(near), _SIGNIFICANT, _STRIKING), square, 0)
         variances[tried] += found
         coef = np.pad(self.coef, (0, len(new)))
         if self._amplitudes.any():
@@ -156,12 +182,12 @@ class Learner:
         self._set_basis(both.subset(keep))
         return float(found.max(initial=0))
 
-    def _screen(self, terms: Basis) -> np.ndarray:
-        """Regress the residual on each term alone; return its squared slope, if significant."""
-        equations, weights = Equations(terms, self._runs), 1 / self.posterior.row_noise
-        product = equations.transpose_times(self._residual * weights)
-        norm = equations.squared_norms(weights) + 1e-300
-        return np.where(product**2 > _SIGNIFICANT * norm, (product / norm) ** 2, 0)
+    def _screen_of(self, left: np.ndarray) -> Screen:
+        group, noise = self._equations.group, self.posterior.row_noise
+        weighted, rows = self._residual / noise, np.maximum(np.bincount(group), 1)
+        seen = np.bincount(group, weighted**2) / rows
+        precision = np.maximum(seen[group], (left / rows)[group] / noise)
+        return Screen(self._runs, weighted, precision + 1e-300)
 
     def _set_basis(self, basis: Basis) -> None:
         self.basis = basis

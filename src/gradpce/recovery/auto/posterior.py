@@ -5,11 +5,13 @@ one as large as the terms, and `posterior` takes the smaller.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import cho_solve, lapack, solve_triangular
 
 from gradpce.recovery.auto.equations import Equations
+from gradpce.recovery.auto.runs import Runs
 
 
 class Posterior(ABC):
@@ -19,7 +21,7 @@ class Posterior(ABC):
         self.equations = equations
         self.variances = variances
         self.row_noise = noise[equations.group]
-        self._factor = _cholesky(self._matrix())
+        self._factor = cholesky(self._matrix())
 
     @abstractmethod
     def solve(self, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,29 +36,12 @@ class Posterior(ABC):
         """Return the matrix to factorize. Only its lower triangle is read."""
 
     @abstractmethod
-    def _precision_blocks(self, keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+    def precision_blocks(self, keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
         """Return diagonal blocks of the data's inverse covariance. `groups` index the rows kept."""
 
-    def leave_one_out(self, data: np.ndarray, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Predict the value of each of `samples` without any of its rows.
-
-        Return the errors, and the variances that the model expects of them.
-        """
-        keep = np.isin(self.equations.sample, samples)
-        owner = self.equations.sample[keep]
-        groups = [np.flatnonzero(owner == sample) for sample in samples]
-        weighted = self.solve(data[:, None])[1][keep, 0]
-        errors, variances = np.empty((2, len(samples)))
-        for n, block in enumerate(self._precision_blocks(keep, groups)):
-            value_row = cho_solve((_cholesky(block), True), np.eye(len(block))[0])
-            errors[n], variances[n] = value_row @ weighted[groups[n]], value_row[0]
-        return errors, variances
-
+    @abstractmethod
     def deviations(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw from the posterior, less its mean: (terms, count)."""
-        x = np.sqrt(self.variances)[:, None] * rng.standard_normal((len(self.variances), count))
-        noise = np.sqrt(self.row_noise)[:, None] * rng.standard_normal((len(self.row_noise), count))
-        return x - self.solve(self.equations.times(x) + noise)[0]
 
 
 class RowPosterior(Posterior):
@@ -85,9 +70,13 @@ class RowPosterior(Posterior):
         np.fill_diagonal(upper, upper.diagonal() + self.row_noise)
         return upper.T
 
-    def _precision_blocks(self, keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
-        root = lapack.dtrtri(self._factor, lower=True)[0].T[keep]
-        return [root[rows] @ root[rows].T for rows in groups]
+    def precision_blocks(self, keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+        return inverse_blocks(self._factor, keep, groups)
+
+    def deviations(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        x = np.sqrt(self.variances)[:, None] * rng.standard_normal((len(self.variances), count))
+        noise = np.sqrt(self.row_noise)[:, None] * rng.standard_normal((len(self.row_noise), count))
+        return x - self.solve(self.equations.times(x) + noise)[0]
 
 
 class TermPosterior(Posterior):
@@ -119,11 +108,15 @@ class TermPosterior(Posterior):
             matrix[np.ix_(b.columns, b.columns)] += gram / self.row_noise[b.rows.start]
         return matrix.T
 
-    def _precision_blocks(self, keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
+    def precision_blocks(self, keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
         noise = self.row_noise[keep]
         rows = self.equations.dense(keep) / noise
         root = solve_triangular(self._factor, rows, lower=True, check_finite=False).T
         return [np.diag(1 / noise[rows]) - root[rows] @ root[rows].T for rows in groups]
+
+    def deviations(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        normal = rng.standard_normal((len(self.variances), count))
+        return solve_triangular(self._factor, normal, lower=True, trans="T", check_finite=False)
 
 
 def posterior(equations: Equations, variances: np.ndarray, noise: np.ndarray) -> Posterior:
@@ -132,7 +125,37 @@ def posterior(equations: Equations, variances: np.ndarray, noise: np.ndarray) ->
     return form(equations, variances, noise)
 
 
-def _cholesky(matrix: np.ndarray) -> np.ndarray:
+def leave_out(
+    runs: Runs,
+    held: np.ndarray,
+    weighted: np.ndarray,
+    precision_blocks: Callable[[np.ndarray, list[np.ndarray]], list[np.ndarray]],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Predict each run marked in `held` without its own rows or those of its near-copies.
+
+    `weighted` is the data times their inverse covariance, of which `precision_blocks` gives parts.
+    Return the errors of those runs' rows, values first, and the variances that the model expects.
+    """
+    keep = held[runs.rows.sample]
+    rows, owner = np.flatnonzero(keep), runs.clusters[runs.rows.sample[keep]]
+    groups = [np.flatnonzero(owner == cluster) for cluster in np.unique(owner)]
+    errors, variances = np.full((2, len(keep)), np.nan)
+    for group, block in zip(groups, precision_blocks(keep, groups), strict=True):
+        covariance = cho_solve((cholesky(block), True), np.eye(len(block)), check_finite=False)
+        errors[rows[group]] = covariance @ weighted[rows[group]]
+        variances[rows[group]] = covariance.diagonal()
+    return errors[keep], variances[keep]
+
+
+def inverse_blocks(
+    factor: np.ndarray, keep: np.ndarray, groups: list[np.ndarray]
+) -> list[np.ndarray]:
+    """Return diagonal blocks of the inverse of `factor` factorᵀ. `groups` index the rows kept."""
+    root = lapack.dtrtri(factor, lower=True)[0].T[keep]
+    return [root[rows] @ root[rows].T for rows in groups]
+
+
+def cholesky(matrix: np.ndarray) -> np.ndarray:
     """Return the lower factor, lifting the diagonal if round-off has made the matrix indefinite."""
     factor, failed = lapack.dpotrf(matrix, lower=True)
     for lift in np.logspace(-14, 2, 9):

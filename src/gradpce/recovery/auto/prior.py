@@ -43,6 +43,8 @@ class Traits:
     def __init__(self, basis: Basis) -> None:
         inputs, degrees = np.divmod(basis.factors[1:], basis.width)
         present = degrees > 0
+        # The polynomials of an input that is a word are contrasts, none finer than another.
+        degrees = np.where(np.array([f.ordered for f in basis.families])[inputs], degrees, present)
         total, order = degrees.sum(axis=1, keepdims=True), present.sum(axis=1, keepdims=True)
         one = np.ones_like(total)
         # Which effect applies, and how many times, in the order of `_effect_kinds`.

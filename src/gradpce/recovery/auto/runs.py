@@ -1,25 +1,42 @@
 """The simulations of one output, brought to unit scale."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from gradpce.basis.polynomials import Family
 
 
+class Rows(NamedTuple):
+    """The equations: the values, then the derivatives input by input.
+
+    `sample` is each row's run, and `group` is 0 for a value or k + 1 for a derivative along k.
+    """
+
+    sample: np.ndarray
+    group: np.ndarray
+    data: np.ndarray
+
+
 @dataclass(frozen=True)
 class Runs:
-    """`values` (N,) and `gradients` (N, d), NaN where missing, at distinct `points` (N, d)."""
+    """`values` (N,) and `gradients` (N, d), NaN where missing, at distinct `points` (N, d).
+
+    Runs with the same label in `clusters` (N,) lie so close that they are held out together.
+    """
 
     families: tuple[Family, ...]
     points: np.ndarray
     values: np.ndarray
     gradients: np.ndarray
+    clusters: np.ndarray
 
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
+    @cached_property
     def known(self) -> np.ndarray:
         return ~np.isnan(self.gradients)
 
@@ -28,8 +45,21 @@ class Runs:
         """The number of equations: one for each value and each known derivative."""
         return len(self) + int(self.known.sum())
 
+    @cached_property
+    def rows(self) -> Rows:
+        table = np.column_stack([self.values, self.gradients])
+        group, sample = np.nonzero(~np.isnan(table.T))
+        return Rows(sample, group, table[sample, group])
+
+    def by_run(self, by_row: np.ndarray, missing: float = np.nan) -> np.ndarray:
+        """Lay out a number for each row as (N, 1 + d): each run's value, then its derivatives."""
+        table = np.full((len(self), 1 + len(self.families)), missing)
+        table[self.rows.sample, self.rows.group] = by_row
+        return table
+
     def subset(self, keep: np.ndarray) -> "Runs":
-        return Runs(self.families, self.points[keep], self.values[keep], self.gradients[keep])
+        parts = self.points, self.values, self.gradients, self.clusters
+        return Runs(self.families, *(part[keep] for part in parts))
 
     def thinned(self, n_rows: int) -> "Runs":
         """Return a fixed random choice of runs with at most `n_rows` equations, or one run."""
@@ -47,35 +77,17 @@ class Runs:
             self, values=(self.values - offset) / scale, gradients=self.gradients / scale
         )
 
+    def rounded(self) -> "Runs":
+        """Drop the last digits, which change with the units and which a search would magnify."""
+        points, values, gradients = (x.round(8) for x in (self.points, self.values, self.gradients))
+        return replace(self, points=points, values=values, gradients=gradients)
+
     def spread(self) -> float:
         """Return the output's size: the spread of its values, unless they are too few to tell."""
         of_values = _root_mean_square(self.values - np.median(self.values))
         if of_values > 0 and len(self) > 4:
             return of_values
         return max(of_values, _root_mean_square(self.gradients[self.known]))
-
-
-def merge_repeats(
-    families: tuple[Family, ...],
-    points: np.ndarray,
-    values: np.ndarray,
-    gradients: np.ndarray | None,
-) -> tuple[Runs, np.ndarray]:
-    """Average the samples at each point, and return the run (N,) that each sample went into.
-
-    A repeat would otherwise be validated against itself. The runs come out sorted by point, so
-    the order of the samples makes no difference.
-    """
-    distinct, first, run = np.unique(points + 0.0, axis=0, return_index=True, return_inverse=True)
-    run = run.ravel()
-    # Averaging differences from the first sample leaves identical repeats exact.
-    means = values[first] + np.bincount(run, values - values[first][run]) / np.bincount(run)
-    sums, counts = np.zeros(distinct.shape), np.zeros(distinct.shape)
-    if gradients is not None:
-        np.add.at(sums, run, np.nan_to_num(gradients))
-        np.add.at(counts, run, ~np.isnan(gradients))
-    slopes = np.divide(sums, counts, out=np.full(distinct.shape, np.nan), where=counts > 0)
-    return Runs(families, distinct, means, slopes), run
 
 
 def _root_mean_square(x: np.ndarray) -> float:

@@ -13,8 +13,9 @@ from gradpce.recovery.auto.terms import input_keys, keys, positions
 
 _AMPLITUDE_VARIANCE = 0.1
 # A trend needs a squared t statistic of this over the number of rows. With few rows, one that fits
-# by chance goes on to confirm itself, since its shape comes from the same data.
-_EVIDENCE = 300.0
+# by chance goes on to confirm itself, since its shape comes from the same data. No number of rows
+# takes the bar below the second figure.
+_EVIDENCE, _LEAST_EVIDENCE = 300.0, 6.0
 _LEADING_INPUTS = 2
 
 
@@ -70,7 +71,7 @@ def fit_amplitudes(
         inverse = np.linalg.inv(precision[np.ix_(kept, kept)])
         estimate = inverse @ right[kept]
         evidence = estimate**2 / inverse.diagonal()
-        if evidence.min() > _EVIDENCE / n_rows:
+        if evidence.min() > max(_EVIDENCE / n_rows, _LEAST_EVIDENCE):
             amplitudes[kept], covariance[np.ix_(kept, kept)] = estimate, inverse
             break
         kept = np.delete(kept, evidence.argmin())

@@ -1,0 +1,93 @@
+"""Which candidates are tried, and in what order. Each costs time only while it may still help."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gradpce.recovery.auto.candidate import Candidate
+from gradpce.recovery.auto.ensemble import FAIR_TRIAL, blend, make_folds, race
+from gradpce.recovery.auto.estimate import Estimate, mean_square
+from gradpce.recovery.auto.exact import find_polynomial, leading, simplify
+from gradpce.recovery.auto.kriging import Kriging
+from gradpce.recovery.auto.link import Link
+from gradpce.recovery.auto.pursuit import Pursuit
+from gradpce.recovery.auto.regression import Regression
+from gradpce.recovery.auto.runs import Runs
+from gradpce.recovery.auto.terms import Limits
+from gradpce.recovery.auto.trust import calibrate
+from gradpce.recovery.fit import Progress
+from gradpce.recovery.folds import RandomState
+
+# A regression with a smaller error than this needs no help, and one with the second has no pattern.
+_CLOSE, _NO_PATTERN = 1e-4, 0.4
+# On many rows basis pursuit is dear, and above this degree its columns are nearly dependent.
+_CHEAP_PURSUIT_ROWS, _PURSUIT_DEGREE = 200, 8
+# Pursuit predicts from fewer runs than the regression, so it may lose by this factor and still win.
+_HANDICAP = 1.1
+
+
+def search(
+    runs: Runs,
+    limits: Limits,
+    offset: float,
+    random_state: RandomState,
+    progress: Progress,
+    quick: bool,
+) -> Estimate:
+    """Return the best estimate for `runs` of unit scale, from whose values `offset` was taken."""
+    folds = make_folds(runs, random_state)
+    enough = runs.clusters.max() >= FAIR_TRIAL - 1
+    if quick:
+        folds = folds[: len(folds) // 2] if enough else folds
+
+    def ticks(start: float, end: float) -> Callable[[], None]:
+        shares = iter(np.linspace(start, end, len(folds) + 1)[1:].tolist())
+        return lambda: progress(next(shares))
+
+    regressions = [Regression(runs, limits)]
+    if runs.known.any() and enough:
+        regressions.append(Regression(runs.without_gradients(), limits))
+    regressions = sorted(race(regressions, folds, [], ticks(0, 0.6)), key=Candidate.loss)
+    best = regressions[0]
+    others: list[Candidate] = []
+    if enough and not quick and limits.top_degree > 1 and best.loss() > _CLOSE**2:
+        trusted = best.runs.rounded()
+        others = [Kriging(trusted, limits, turned=False), Link(trusted, limits)]
+        if trusted.known.any() and limits.dimension > 1:
+            others.append(Kriging(trusted, limits, turned=True))
+    others = race(others, folds, regressions, ticks(0.6, 0.8))
+    estimate = calibrate(blend([*regressions, *others]), best)
+    progress(0.9)
+
+    rounding = 1e-12 + 2 * np.finfo(float).eps * abs(offset)
+    if polynomial := simplify(estimate, runs, rounding):
+        return polynomial
+    pursuit, error = Pursuit(runs, limits, offset), mean_square(estimate.errors) ** 0.5
+    if quick or not _may_be_sparse(estimate, pursuit, error):
+        return estimate
+    terms = leading(pursuit.whole.basis, -np.abs(pursuit.whole.coef))
+    if polynomial := find_polynomial(terms, runs, rounding, error):
+        return polynomial
+    rival = next((r for r in regressions if r.runs is runs), None)
+    if rival and error > _NO_PATTERN and _pursuit_wins(pursuit, rival, folds):
+        return calibrate(blend([pursuit]), rival)
+    return estimate
+
+
+def _may_be_sparse(estimate: Estimate, pursuit: Pursuit, error: float) -> bool:
+    """Basis pursuit is pointless where the estimate has found a pattern."""
+    runs, linear = pursuit.runs, estimate.coef[estimate.basis.indices.sum(axis=1) == 1]
+    if runs.n_rows <= _CHEAP_PURSUIT_ROWS:
+        return True
+    mostly_linear = linear @ linear > 0.6 * runs.values.var() and error < 0.5
+    return not mostly_linear and error > _CLOSE and pursuit.degree <= _PURSUIT_DEGREE
+
+
+def _pursuit_wins(pursuit: Pursuit, rival: Regression, folds: list[np.ndarray]) -> bool:
+    """Compare on the derivatives too, since a dozen values cannot tell two poor fits apart."""
+    for done, held in enumerate(folds, 1):
+        pursuit.add_fold(held)
+        allowance = _HANDICAP * (len(folds) / done) ** 0.25
+        if not sum(pursuit.row_losses) < allowance * sum(rival.row_losses[:done]):
+            return False
+    return True

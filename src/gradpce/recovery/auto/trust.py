@@ -1,0 +1,91 @@
+"""State an average's error, scale a posterior's draws to match it, and say when to doubt it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gradpce.recovery.auto.ensemble import Blend
+from gradpce.recovery.auto.estimate import Estimate
+from gradpce.recovery.auto.regression import Regression
+from gradpce.recovery.auto.terms import onto, union
+
+# The reach is the posterior's ratio of the error everywhere to that at the runs. It is believed up
+# to the first figure, and by half beyond it. From the second on, the user is told.
+_USUAL_REACH, _FAR_REACH = 1.5, 4.0
+# An output has a long tail above this kurtosis. Two runs decide an error with this share of it.
+_LONG_TAIL, _DECISIVE = 6.0, 0.6
+# Smaller errors raise no doubt, and fewer runs are a doubt of their own.
+_HARMLESS, _FEWEST_RUNS = 1e-3, 8
+# Set for 95% coverage on the development problems: a factor on the draws' variance, the share of
+# the error that may be anywhere, that of the lost terms which the draws take, and the share of
+# plain sampling error in the mean and the variance.
+_WIDENING, _ANYWHERE, _LOST_IN_DRAWS, _SAMPLING = 1.2, 0.1, 0.3, 0.4
+
+
+def calibrate(blend: Blend, lender: Regression) -> Estimate:
+    """Return the average, with draws from the posterior of the regression `lender`."""
+    draws, weights = lender.draws(), blend.weights
+    basis = union([blend.basis, *(own for own, _ in draws)])
+    deviations = np.hstack([onto(basis, *one) for one in draws])
+    members, count = onto(basis, blend.basis, blend.members), deviations.shape[1]
+    coef, expected = members @ weights, np.sum(deviations**2) / count + lender.noise
+    squares = blend.errors[~np.isnan(blend.errors)] ** 2 + 1e-100
+    if len(squares) == 0:
+        return Estimate(
+            basis, coef, deviations, lender.noise, blend.errors, np.nan, blend.gradient_weight
+        )
+
+    # Errors of very uneven size count as few, and a sample of those mostly falls short.
+    effective = 1 / np.sum((squares / squares.sum()) ** 2)
+    reach = float(np.sqrt(expected / np.nanmean(lender.expected)))
+    seen = (
+        squares.mean() * (1 + 1 / effective) * max(np.clip(reach, 1, _USUAL_REACH), reach / 2) ** 2
+    )
+    # The members' errors may have cancelled at the runs by chance, but not everywhere.
+    apart = (members - coef[:, None]) * np.sqrt(weights)
+    spread = float(np.sum(apart**2))
+    seen, lost = max(seen, spread / 2), float(weights @ np.sqrt(blend.lost)) ** 2
+
+    # The draws mix the posterior's shapes with the members' differences.
+    rng, by_members = np.random.default_rng(0), seen / (spread + 3 * seen)
+    scale = (seen - by_members * spread + _LOST_IN_DRAWS * lost) / expected
+    deviations *= np.sqrt(_WIDENING * scale)
+    deviations += apart @ rng.normal(0, np.sqrt(_WIDENING * by_members), (len(weights), count))
+    shift, stretch = rng.normal(0, np.sqrt(_SAMPLING * (seen + lost) / len(squares)), (2, count))
+    deviations[0] += shift
+    deviations[1:] += np.outer(coef[1:] / (np.linalg.norm(coef[1:]) or 1), stretch)
+    # The size of the error is itself an estimate, so the draws follow Student's law.
+    freedom = 4 + 2 * effective
+    deviations *= np.sqrt(freedom / rng.chisquare(freedom, count))
+
+    doubtful = seen > max(_HARMLESS**2, lost / 4) and len(squares) >= _FEWEST_RUNS
+    return Estimate(
+        basis,
+        coef,
+        deviations,
+        noise=scale * lender.noise + _ANYWHERE * seen + (1 - _LOST_IN_DRAWS) * lost,
+        errors=blend.errors,
+        error=float(np.sqrt(seen + lost)),
+        gradient_weight=blend.gradient_weight,
+        doubts=tuple(_doubts(lender.runs.values, coef, squares, reach)) if doubtful else (),
+    )
+
+
+def _doubts(
+    values: np.ndarray, coef: np.ndarray, squares: np.ndarray, reach: float
+) -> Iterator[str]:
+    variance = values.var()
+    tailed = np.mean((values - values.mean()) ** 4) > _LONG_TAIL * variance**2
+    share = np.sort(squares)[-2:].sum() / squares.sum()
+    if share > _DECISIVE and (tailed or coef[1:] @ coef[1:] > 2 * variance):
+        yield (
+            f"'{{output}}' has a long tail, and 2 of the {len(squares)} runs make up {share:.0%} "
+            "of its squared error. The true error may be several times the stated one. Add runs "
+            "where the output is extreme"
+        )
+    elif reach > _FAR_REACH:
+        yield (
+            "the runs leave out regions or combinations of the inputs where the fit of '{output}' "
+            "is far less sure than at the runs. Its stated error includes a guess at that. Add "
+            "runs drawn from the inputs' distributions"
+        )
