@@ -55,6 +55,31 @@ def test_everything_survives_the_round_trip(tmp_path, method, named):
     np.testing.assert_array_equal(loaded.fit(X, y).coef_, pce.coef_)
 
 
+def test_the_runs_are_saved_only_on_request(tmp_path):
+    X = np.random.default_rng(0).normal(size=(12, 2))
+    y = np.sin(X[:, 0]) + X[:, 1]
+    pce = SparsePCE(degree=2).fit(X, y)
+    for with_runs in False, True:
+        pce.save(tmp_path / "one.pce", with_runs=with_runs)
+        with zipfile.ZipFile(tmp_path / "one.pce") as archive:
+            content = b"".join(map(archive.read, archive.namelist()))
+        assert (X.tobytes() in content, y.tobytes() in content) == (with_runs, with_runs)
+        np.testing.assert_array_equal(
+            load(tmp_path / "one.pce").predict(X, return_std=True), pce.predict(X, return_std=True)
+        )
+
+
+def test_a_missing_array_is_damage(tmp_path):
+    whole = FIXTURE.parent / "surrogates-v2" / "series.pce"
+    with zipfile.ZipFile(whole) as old:
+        for lost in "logarithms.npy", "mixing/offsets.npy", "output0/deviations.npy":
+            with zipfile.ZipFile(tmp_path / "less.pce", "w") as new:
+                for member in set(old.namelist()) - {lost}:
+                    new.writestr(member, old.read(member))
+            with pytest.raises(FormatError, match="damaged"):
+                load(tmp_path / "less.pce")
+
+
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     def newer(header):
         return json.dumps(json.loads(header) | {"format_version": 3})

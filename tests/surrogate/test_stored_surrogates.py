@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from gradpce import load
+from gradpce.errors import InputError
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 STORED = sorted(FIXTURES.glob("surrogates-v*/*.pce"))
 
 
 def assert_same(found, expected, name):
-    if np.asarray(expected).dtype.kind == "U":
+    if np.asarray(expected).dtype.kind == "U" or name in ("transform_", "warnings_"):
         assert np.asarray(found).tolist() == expected, name
     else:
         expected = np.array(expected, dtype=float)
@@ -32,7 +33,20 @@ def test_a_stored_surrogate_gives_the_results_that_it_gave(path, saved_again, tm
         assert_same(getattr(pce, name), expected, name)
     for name in "predict", "predict_gradient":
         assert_same(getattr(pce, name)(then["points"]), then[name], name)
-    assert_same(pce.quantiles([0.05, 0.5, 0.95]), then["quantiles"], "quantiles")
+    if "quantiles" in then:
+        assert_same(pce.quantiles([0.05, 0.5, 0.95]), then["quantiles"], "quantiles")
+    if "std" in then:
+        assert_same(pce.predict(then["points"], return_std=True)[1], then["std"], "std")
+
+
+@pytest.mark.parametrize(
+    ("method", "cause"), [("auto", "a release that did not keep one"), ("l1", "'l1' gives none")]
+)
+def test_a_surrogate_without_a_standard_deviation_says_why(method, cause):
+    path = FIXTURES / "surrogates-v1" / f"{method}.pce"
+    points = json.loads(path.with_suffix(".json").read_text())["points"]
+    with pytest.raises(InputError, match=cause):
+        load(path).predict(points, return_std=True)
 
 
 @pytest.mark.parametrize("method", ["l1", "least_squares"])
