@@ -27,7 +27,7 @@ def allow_for_levels(estimate: Estimate, runs: Runs) -> Estimate:
     found = {k: levels for k, levels in found.items() if 1 < len(levels) <= most}
     rng, parts, sizes = np.random.default_rng(1), [], {}
     for k, levels in found.items():
-        sloped = estimate.gradient_weight > 0.5 and runs.known[:, k].mean() > 0.5
+        sloped = estimate.gradient_weight > 0.5 and bool(runs.known[:, k].mean() > 0.5)
         if part := _unseen(estimate, k, levels, sloped, _PARENTS // len(found) + 1, rng):
             parts.append(part)
             sizes[k] = float(np.sum(part[1] ** 2)) / N_DRAWS
