@@ -1,7 +1,8 @@
 """Start Snakemake on the installed workflow, and keep its job listings off the console."""
 
+import io
 import logging
-from contextlib import chdir, suppress
+from contextlib import chdir, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,17 +34,21 @@ def launch(
     from snakemake.cli import args_to_api, parse_args
     from snakemake.logging import logger
 
-    quiet = _Quiet(dry_run)
+    quiet, parsing = _Quiet(dry_run), io.StringIO()
     if not verbose:
         logger.addFilter(quiet)
     try:
         with chdir(directory):
-            parser, parsed = parse_args(arguments)
+            with redirect_stderr(parsing):
+                parser, parsed = parse_args(arguments)
             quiet.is_remote = parsed.executor not in (None, "local")
             return 0 if args_to_api(parsed, parser) else 1
     except SystemExit as stop:
         if isinstance(stop.code, str):
             raise InputError(stop.code.removeprefix("Error: ")) from None
+        if "error: " in parsing.getvalue():
+            problem = parsing.getvalue().rpartition("error: ")[2].strip()
+            raise InputError(f"Snakemake refuses the profile: {problem}") from None
         return stop.code or 0
     finally:
         logger.removeFilter(quiet)

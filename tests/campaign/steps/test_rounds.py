@@ -103,7 +103,7 @@ def test_a_tighter_target_goes_on_from_the_store_and_never_passes_the_budget(fin
     assert calls()[: len(made)] == made
     assert len(made) < len(calls()) == len({call.rpartition(" ")[0] for call in calls()})
     assert sum(2 if call.endswith("True") else 1 for call in calls()) <= budget
-    assert "not met" in (FOLDER / "summary.txt").read_text()
+    assert "budget ended" in (FOLDER / "summary.txt").read_text()
     assert true_error() < 2 * error
 
 

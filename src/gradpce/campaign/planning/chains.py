@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 from gradpce.campaign.config.schema import Config, Surrogate
 from gradpce.campaign.kinds.base import Kind
 from gradpce.campaign.planning.sources import Source, make_source
-from gradpce.campaign.store.digests import code_digest, digest, file_digest, package_code
+from gradpce.campaign.store.digests import digest, file_digest, text_digest
 from gradpce.errors import FormatError
-from gradpce.surrogate.methods import METHODS
 
 SURROGATE_FILES = ("surrogate.pce", "runs.parquet", "history.parquet", "report.html", "summary.txt")
+_CODE = ("estimator.py", "adaptive/*.py", "basis/**/*.py", "recovery/**/*.py", "surrogate/**/*.py")
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,7 @@ class Chain:
             parts += [goal.name, settings.model_dump(mode="json", exclude={"model", "batch"})]
             parts += [[source.key, source.attempts] for source in goal.sources.values()]
             parts += [settings.model.selected_outputs(), start.is_file() and file_digest(start)]
-        code = package_code("gradpce.campaign.steps.rounds", METHODS["auto"].module)
-        return f"{self.goals[0].name}.{digest(parts, code_digest(code))}"
+        return f"{self.goals[0].name}.{digest(parts, text_digest(*_CODE))}"
 
     @property
     def directory(self) -> Path:
@@ -107,16 +106,13 @@ class Chain:
         return (step := self.last_step()) is not None and not self.state(step)["jobs"]
 
     def reopen(self) -> bool:
-        """Whether it has work left. One that ended on failed runs forgets them, to try again."""
-        if not self.is_done():
-            return True
-        states = self.state(self.last_step() or 0)["goals"].values()
-        lost = [Path(path) for state in states for path in state["broken"]]
-        for path in lost:
-            path.unlink(missing_ok=True)
-        if lost:
+        """Whether it has work left. One that ended on failed runs starts over, to try them again."""
+        if self.is_done():
+            states = self.state(self.last_step() or 0)["goals"].values()
+            if all(state["status"] != "failed" for state in states):
+                return False
             shutil.rmtree(self.directory)
-        return bool(lost)
+        return True
 
     def describe(self) -> Iterator[str]:
         step = self.last_step()

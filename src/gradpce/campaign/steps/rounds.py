@@ -49,6 +49,7 @@ def _go_on(goal: Goal, state: Row | None, folder: Path, wanted: _Wanted, tell: T
     """Fit each round whose runs are all stored. Then add those of the next to `wanted`, or end."""
     if state and state["verdict"]:
         return state
+    is_first = state is None
     state = state or {"ends": [], "history": [], "surrogate": None, "news": None}
     holdings, ends = Holdings(goal), state["ends"]
     surrogate = state["surrogate"] and load(folder / state["surrogate"])
@@ -71,6 +72,11 @@ def _go_on(goal: Goal, state: Row | None, folder: Path, wanted: _Wanted, tell: T
         step.surrogate.save(folder / state["surrogate"], with_runs=True)
     broken = _last_failures(holdings, done["fine"]) if step.status == "failed" else []
     verdict = step.verdict
+    if broken and is_first:
+        # These failed before this start, and the user has had a chance to mend the cause.
+        for position in broken:
+            holdings.path_of("fine", position).unlink()
+        return _go_on(goal, None, folder, wanted, tell)
     if broken:
         verdict = f"{verdict} The last one's cause: {holdings.cause('fine', broken[0])}"
     elif step.status and (wasted := goal.settings.max_budget - study.max_budget):
@@ -80,7 +86,6 @@ def _go_on(goal: Goal, state: Row | None, folder: Path, wanted: _Wanted, tell: T
         "status": step.status,
         "verdict": verdict,
         "warnings": step.warnings,
-        "broken": [str(holdings.path_of("fine", position)) for position in broken],
     }
 
 

@@ -65,7 +65,7 @@ def simulate(job: RunJob, tell: Tell = print) -> None:
                     add(row | {"gradients": None if gradients is None else gradients.ravel()})
             if time.monotonic() - told_at > _TELL_EVERY:
                 count, told_at = len(list(path.parent.glob("*.parquet"))), time.monotonic()
-                tell(f"  {job.source.title}: {count:,} runs are done")
+                tell(f"  Runs of {job.source.title} done: {count:,}")
 
 
 def _one_output(source: Source, row: Row) -> Row:
