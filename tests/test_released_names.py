@@ -44,6 +44,7 @@ def test_rule_names():
     assert set(RULES.split()) <= set(re.findall(r"^ *rule (\w+):", text, re.M))
 
 
+@pytest.mark.filterwarnings("ignore:.*found in sys.modules")
 def test_the_command_that_writes_the_verdicts(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["markdown", "--help"])
     with pytest.raises(SystemExit):

@@ -83,7 +83,9 @@ def test_orderings_of_errors(gain, verdict):
         )
     )
     assert verdicts(claims, "^(elliptic|coarse|channel)_.*beats") == {verdict}
-    assert claims.loc["elliptic_coefficients", "verdict"] == (NO if verdict == NO else YES)
+    assert claims.loc["elliptic_coefficients", "verdict"] == (
+        YES if verdict in (YES, PARTLY) else NO
+    )
     if verdict == PARTLY:
         assert "Fails at Ñ = 20." in claims.loc["channel_mean_20_beats_0", "detail"]
 

@@ -1,7 +1,9 @@
 # Tables to figures, and both to the published folder.
 
 
-FIGURE_FILES = [path for figure in outputs.figures for path in outputs.figure_files(figure)]
+FIGURE_FILES = [
+    path for figure in outputs.figures for path in outputs.figure_files(figure)
+]
 
 
 rule figures:

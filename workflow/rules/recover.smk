@@ -19,7 +19,9 @@ rule recover_coefficients:
         "../envs/gradpce.yaml"
     resources:
         mem_mb=lambda _, attempt: 1400 * 2 ** (attempt - 1),
-        runtime=lambda w, attempt: limits.recovery_minutes(plan.job("recover", w.job), attempt),
+        runtime=lambda w, attempt: limits.recovery_minutes(
+            plan.job("recover", w.job), attempt
+        ),
     params:
         job=lambda w: plan.job("recover", w.job),
     script:

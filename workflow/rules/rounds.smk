@@ -35,7 +35,9 @@ wildcard_constraints:
 
 rule surrogates:
     input:
-        expand(RESULTS / "surrogates/{name}/{file}", name=CHAIN_OF, file=SURROGATE_FILES),
+        expand(
+            RESULTS / "surrogates/{name}/{file}", name=CHAIN_OF, file=SURROGATE_FILES
+        ),
 
 
 checkpoint fit_round:

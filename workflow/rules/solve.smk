@@ -19,8 +19,12 @@ rule solve_samples:
         "../envs/gradpce.yaml"
     threads: lambda w: limits.solve_threads(plan.job("solve", w.job))
     resources:
-        mem_mb=lambda w, attempt: limits.solve_megabytes(plan.job("solve", w.job), attempt),
-        runtime=lambda w, attempt: limits.solve_minutes(plan.job("solve", w.job), attempt),
+        mem_mb=lambda w, attempt: limits.solve_megabytes(
+            plan.job("solve", w.job), attempt
+        ),
+        runtime=lambda w, attempt: limits.solve_minutes(
+            plan.job("solve", w.job), attempt
+        ),
     params:
         job=lambda w: plan.job("solve", w.job),
     script:

@@ -61,14 +61,14 @@ def test_failed_runs_are_counted_and_tried_again_only_on_request():
     assert table("summary").failed_solves.sum() == 0
 
 
-def test_a_model_that_always_fails_gives_failed_rows_and_no_number():
-    Path("model.py").write_text("def f(x, gradient):\n    return float('nan')\n")
+def test_a_model_that_always_fails_stops_the_campaign_and_is_tried_again_once_mended():
+    Path("model.py").write_text(MODEL.replace("x[0] > 2.7 and ", ""))
+    Path("broken").touch()
+    with pytest.raises(InputError, match="first 20 simulations of toy all failed.*diverged"):
+        run(campaign(FUNCTION))
+    Path("broken").unlink()
     run(campaign(FUNCTION))
-    assert table("recoveries").status.str.startswith("failed").all()
-    summary = table("summary")
-    assert summary.rrmse_mean.isna().all()
-    assert list(summary.failed_recoveries) == [2, 2]
-    assert list(summary.probability) == [0, 0]
+    assert table("summary").failed_solves.sum() == 0
 
 
 def test_only_an_edit_that_can_change_results_sets_samples_aside():

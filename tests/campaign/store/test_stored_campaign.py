@@ -12,6 +12,7 @@ from campaigns import Counts, run
 
 from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import TABLES, Plan
+from gradpce.campaign.preflight.adoption import adopt
 from gradpce.campaign.results.columns import COLUMNS
 from gradpce.campaign.results.status import report
 from gradpce.campaign.results.tables import read_table
@@ -53,7 +54,7 @@ def test_it_can_be_extended(config):
 
 
 def test_the_seeds_still_give_its_points(config):
-    grid = Plan(config).grid
+    grid = adopt(Plan(config)).grid
     for name in ("pde", "own"):
         (source,) = grid.sources(name)
         stored = pd.read_parquet(source.directory / "replication-0001.parquet")

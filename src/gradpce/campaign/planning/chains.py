@@ -106,7 +106,7 @@ class Chain:
         return (step := self.last_step()) is not None and not self.state(step)["jobs"]
 
     def reopen(self) -> bool:
-        """Whether it has work left. One that ended on failed runs starts over, to try them again."""
+        """Whether it has work left. One that ended on failed runs starts over."""
         if self.is_done():
             states = self.state(self.last_step() or 0)["goals"].values()
             if all(state["status"] != "failed" for state in states):

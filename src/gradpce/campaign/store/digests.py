@@ -9,11 +9,13 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from gradpce._files import atomic_write
 from gradpce.campaign.store import imports
 from gradpce.campaign.store.syntax import meaning
 from gradpce.errors import InputError
@@ -37,6 +39,7 @@ _PLUMBING = (
     "campaign/store/rows.py",
     "campaign/store/labels.py",
     "surrogate/*checks.py",
+    "surrogate/answers/*",
     "surrogate/progress.py",
     "surrogate/storage.py",
 )
@@ -56,6 +59,17 @@ def code_digest(code: Code) -> str:
 @cache
 def package_code(*modules: str) -> Code:
     """Those modules of gradpce, and all that they import of it."""
+    # Parsing them takes a second, which every job would spend again.
+    memo, text = PACKAGE / "__pycache__" / f"{digest(modules)}.json", text_digest("**/*.py")
+    with suppress(OSError, ValueError, KeyError):
+        return {part: tuple(file) for part, file in json.loads(memo.read_bytes())[text].items()}
+    code = _follow_imports(modules)
+    with suppress(OSError), atomic_write(memo) as temporary:
+        temporary.write_text(json.dumps({text: code}))
+    return code
+
+
+def _follow_imports(modules: Sequence[str]) -> Code:
     found: Code = {}
     waiting = list(modules)
     while waiting:
@@ -112,7 +126,7 @@ def _by_name(listed: Sequence[Path]) -> dict[str, Path]:
 def text_digest(*patterns: str) -> str:
     """The digest of the package's files that match, for results that are cheap to redo."""
     paths = sorted(path for pattern in patterns for path in PACKAGE.glob(pattern))
-    return digest([_bytes_digest(path) for path in paths])
+    return digest([(path.relative_to(PACKAGE).as_posix(), _bytes_digest(path)) for path in paths])
 
 
 def file_digest(path: Path, first_release: bool = False) -> str:

@@ -76,6 +76,7 @@ def _under_noise(recoveries: pd.DataFrame, exact: pd.DataFrame, noise: float) ->
         f"is {min(errors, default=math.nan):.1e}."
     )
     outcome = rules.ordering(savings, detail=detail)
-    if outcome.verdict == rules.NOT_REPRODUCED:
-        return rules.Outcome(outcome.verdict, outcome.estimate, detail)
+    # Where nothing is ever recovered, there is no order to be in doubt about.
+    if outcome.verdict == rules.NOT_REPRODUCED or (outcome.verdict == rules.UNDECIDED and not won):
+        return rules.Outcome(rules.NOT_REPRODUCED, outcome.estimate, detail)
     return outcome
