@@ -35,6 +35,9 @@ _STAGE = 1e-4
 # The steps of a round, and the columns that it watches.
 _ROUND, _WATCHED = 24, 200
 
+# Correlations change most at first, so the rounds start at this length and grow with the solution.
+_FIRST_ROUND = 8
+
 # After a round, the conditions of optimality must hold to this share of λ. That can be told only
 # while λ is above `_RESOLVED` times its first value.
 _SLACK, _RESOLVED = 1e-8, 2e-8
@@ -138,7 +141,7 @@ class Homotopy:
             watch(self._watched, self._correlation, self._nearness, count, self._bins)
             if 2 * self._watched.size[0] > len(self._nearness):
                 break
-            outcome = self._descend(delta, max_size, min(_ROUND, steps_left))
+            outcome = self._descend(delta, max_size, min(_ROUND, _FIRST_ROUND + k, steps_left))
             correlation = self.system.operator.adjoint(self._residual)
             off, excess = review(
                 active, correlation, self.penalty, self._correlation, penalty, self._nearness
