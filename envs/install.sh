@@ -49,6 +49,12 @@ step() {
 
 pip_install() { "$venv/bin/python" -m pip install --no-compile "$@"; }
 
+has_headers() {
+    "$python" -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null
+}
+
+has_venv() { "$python" -c 'import ensurepip, venv' 2>/dev/null; }
+
 install_system_packages() {
     local package missing=() sudo=()
     if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
@@ -57,6 +63,11 @@ install_system_packages() {
             "$(xargs <envs/debian.txt)"
     fi
     while read -r package; do
+        # Only Debian's own Python comes without these.
+        case $package in
+        python3-dev) ! has_headers || continue ;;
+        python3-venv) ! has_venv || continue ;;
+        esac
         [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *" installed" ]] ||
             missing+=("$package")
     done <envs/debian.txt
@@ -100,6 +111,8 @@ build_missing_wheels() {
     exec 8>"$wheels/lock"
     flock -n 8 || { echo "==> Waiting for another build in $wheels" && flock 8; }
     if [[ ! -d $wheels/${COMPILED[-1]} ]]; then
+        has_headers || fail "$python has no Python.h, which Firedrake is compiled against." \
+            "Install the -dev package of that Python's version, or name another with PYTHON=."
         step "Installing the build tools" pip_install -c envs/constraints.txt "${BUILD_TOOLS[@]}"
         for pin in "${COMPILED[@]}"; do
             [[ -d $wheels/$pin ]] ||
@@ -121,27 +134,32 @@ if sys.prefix != sys.argv[1] and importlib.util.find_spec("firedrake"):
 PYTHON
 }
 
-wanted=$({ echo "$venv" && cat envs/{install.sh,relocate.py,constraints.txt,debian.txt} pyproject.toml; } |
+wanted=$({ echo "$venv" && cat envs/{install.sh,*.py,*.txt} pyproject.toml; } |
     sha256sum)
 [[ $(cat "$venv/installed" 2>/dev/null) != "$wanted" ]] || exit 0
 
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "$python is missing or older than 3.11. Name another with PYTHON=/path/to/python."
+found=$(existing_firedrake)
+mkdir -p "$venv"
+# Before the virtual environment, which Debian's own Python cannot make without one of them.
+[[ -n $found ]] || compgen -G "$venv/lib/*/site-packages/existing-firedrake.pth" >/dev/null ||
+    install_system_packages
 "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv "$venv" ||
-    fail "$python cannot make a virtual environment. On Debian: apt-get install python3-venv python3-dev"
+    fail "$python cannot make a virtual environment. On Debian: apt-get install python3-venv"
 
 link=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/existing-firedrake.pth
-found=$(existing_firedrake)
 [[ -z $found ]] || echo "$found" >"$link"
 if [[ -f $link ]]; then
-    # That Firedrake was compiled against its own NumPy and MPI, which our pins must not replace.
-    step "Installing gradpce beside the Firedrake that is already there" pip_install -e ".[dev]"
+    # That Firedrake was compiled against its own NumPy and MPI, which nothing may replace.
+    "$venv/bin/python" envs/firedrake_pins.py >"$venv/firedrake-pins.txt"
+    step "Installing gradpce beside the Firedrake that is already there" \
+        pip_install -c "$venv/firedrake-pins.txt" -e ".[dev]"
     # pip skips a tool that the other environment has, but that copy's command cannot see gradpce.
     mapfile -t tools < <("$venv/bin/python" -m pip list --format=freeze |
-        grep -E '^(snakemake|snakefmt|pytest|ruff|mypy)==')
+        grep -E '^(snakemake|snakefmt|pytest|ruff|mypy|import-linter)==')
     step "Installing the tools' commands" pip_install --ignore-installed --no-deps "${tools[@]}"
 else
-    install_system_packages
     wheels=$(wheel_cache)
     build_missing_wheels "$wheels"
     step "Installing Firedrake, gradpce and its tools" \

@@ -1,7 +1,24 @@
 # Used only with `--software-deployment-method conda`. Otherwise jobs run in the environment that
-# Snakemake runs in. Conda has no Firedrake, so this serves all but the two PDE models.
+# Snakemake runs in, from which they take gradpce itself in either case. Conda has no Firedrake, so
+# this serves all but the PDE models. The lower bounds are those of pyproject.toml.
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
-  - python>=3.11
-  - pip
+  - python=3.11
+  - cvxpy>=1.5
+  - jinja2>=3.1
+  - llvmlite>=0.43
+  - matplotlib-base>=3.8
+  - numba>=0.60
+  - numpy>=1.26.4
+  - openpyxl>=3.1
+  - pandas>=2.2.3
+  - psutil>=5.9.4
+  - pyarrow>=15
+  - pydantic>=2.7
+  - pyyaml>=6
+  - scikit-learn>=1.6
+  - scipy>=1.13
+  - seaborn-base>=0.13
+  - tqdm>=4.66
