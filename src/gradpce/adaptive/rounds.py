@@ -10,11 +10,22 @@ from gradpce.adaptive import verdicts
 from gradpce.adaptive.failures import gathered
 from gradpce.adaptive.points import next_points
 from gradpce.adaptive.spending import Share, next_shares
-from gradpce.adaptive.study import PAIRS, Progress, Request, Round, Runs, Step, Study, successes
+from gradpce.adaptive.study import (
+    PAIRS,
+    Progress,
+    Request,
+    Round,
+    Row,
+    Runs,
+    Step,
+    Study,
+    successes,
+)
 from gradpce.errors import InputError
 
-# This many failures in a row mean that the simulator is broken, not that some points are hard.
-_BROKEN = 8
+# This many failures in a row mean that the simulator is broken, not that some points are hard,
+# unless its earlier rate of failures gives them more than this chance.
+_BROKEN, _BAD_LUCK = 8, 1e-4
 
 
 def advance(
@@ -37,7 +48,7 @@ def advance(
     step = Step(progress.surrogate, history, warnings=[*filter(None, [region, _no_coarse(rounds)])])
     fine, coarse = next_shares(study, history)
     lost = _failures_in_a_row(rounds)
-    if lost >= _BROKEN or (lost and not fine.count and lost == history[-1]["runs"]):
+    if lost and _is_broken(history[-1], lost, can_go_on=fine.count > 0):
         return replace(step, status="failed", verdict=verdicts.all_failed(history, lost))
 
     fitted = successes([table, *(one.fine for one in rounds)])
@@ -95,6 +106,13 @@ def _failures_in_a_row(rounds: Sequence[Round]) -> int:
     """The number of runs in the last rounds that had no success."""
     lost = takewhile(lambda one: not one.fine.succeeded.any(), reversed(rounds))
     return sum(len(one.fine) for one in lost)
+
+
+def _is_broken(row: Row, lost: int, can_go_on: bool) -> bool:
+    if lost == row["runs"]:
+        return lost >= _BROKEN or not can_go_on
+    rate = (row["failed"] - lost + 1) / (row["runs"] - lost + 2)
+    return lost >= _BROKEN and rate**lost <= _BAD_LUCK
 
 
 def _region_of_failures(study: Study, rounds: Sequence[Round]) -> str | None:
