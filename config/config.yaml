@@ -111,4 +111,4 @@ experiments:
 
   elliptic_two_meshes:
     <<: *elliptic_one_mesh
-    coarse: {mesh: 16x16, cost: 1/16, runs: 16}
+    coarse: {mesh: 16x16, cost: 1/11, runs: 11}

@@ -113,7 +113,7 @@ experiments:
 
   elliptic_two_meshes:
     <<: *elliptic_one_mesh
-    coarse: {mesh: 16x16, cost: 1/16, runs: 16}
+    coarse: {mesh: 16x16, cost: 1/11, runs: 11}
 
   channel_one_mesh: &channel_one_mesh
     <<: *case_3

@@ -1,6 +1,7 @@
 """The examples, run from a wheel in an empty directory, with no checkout and no Firedrake."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -66,6 +67,27 @@ def test_the_wheel_has_its_own_workflow(run, site):
         assert (packaged / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
 
 
+def readme_blocks():
+    return re.findall(r"```sh\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
+
+
+def test_the_readme_s_way_from_a_simulator_to_a_report(run, tmp_path):
+    install, rest = readme_blocks()[0].split("\n", 1)
+    assert install == "pip install ."  # The fixture has done that.
+    assert "The target is met" in run("bash", "-ec", rest).stderr
+    folder = tmp_path / "study/results/cantilever/surrogates/deflection"
+    assert "deflection" in (folder / "report.html").read_text(encoding="utf-8")
+    assert "Nothing to be done" in run("bash", "-ec", "cd study; snakemake -n").stdout
+
+
+def test_the_readme_s_make_targets_start_the_campaign_and_the_tests():
+    # One of them is what runs this test, so each is only asked what it would do.
+    script = readme_blocks()[1].replace("make ", "make --dry-run ")
+    commands = subprocess.check_output(["bash", "-ec", script], cwd=ROOT, text=True)
+    assert "snakemake --profile profiles/laptop" in commands
+    assert "pytest" in commands
+
+
 def test_fit_and_the_whole_campaign_of_the_table_example(run, tmp_path):
     run("gradpce", "init", ".", "--example", "table")
     run("gradpce", "fit", "runs.csv", "--inputs", "inputs.yaml", "--output", "deflection", "--json")
@@ -74,9 +96,8 @@ def test_fit_and_the_whole_campaign_of_the_table_example(run, tmp_path):
     assert list(tmp_path.glob("results/cantilever/figures/*.png"))
 
 
-@pytest.mark.parametrize("example", ["function", "command"])
-def test_a_slice_of_each_simulator_example(run, tmp_path, example):
-    run("gradpce", "init", ".", "--example", example, "--study")
+def test_a_slice_of_the_command_example_s_study(run, tmp_path):
+    run("gradpce", "init", ".", "--example", "command", "--study")
     only = ["only_replications=1", "only_budget=24"]
     run("snakemake", "recoveries", "--profile", "profiles/laptop", "--config", *only)
     (stored,) = tmp_path.glob("results/cantilever/store/recoveries/*/*.parquet")

@@ -145,7 +145,7 @@ class Surrogate(Section):
     def levels(self) -> list[tuple[str, str, Kind, str | None]]:
         """The fine level and any coarse one, each with its key, its model and its mesh."""
         fine, coarse, *_ = [*(self.meshes or []), None, None]
-        levels = [("fine", "model", self.model, fine)]
+        levels: list[tuple[str, str, Kind, str | None]] = [("fine", "model", self.model, fine)]
         if self.coarse:
             key = "coarse.model" if self.coarse.model else "model"
             levels.append(("coarse", key, self.coarse.model or self.model, coarse))
