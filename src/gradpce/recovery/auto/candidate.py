@@ -21,11 +21,13 @@ class Part(NamedTuple):
 class Candidate(ABC):
     """`errors` (N,) are those of the held-out values.
 
-    `lost` is the mean square of what its expansion misses of the predictions that were scored.
+    `part` sets two more figures. `lost` is the mean square of what the expansion misses of the
+    predictions that were scored. `reach` is the error that the candidate's own posterior expects
+    over the inputs' whole distribution, divided by the one that it expects at the held-out runs.
     """
 
     def __init__(self, runs: Runs, limits: Limits) -> None:
-        self.runs, self.limits, self.lost = runs, limits, 0.0
+        self.runs, self.limits, self.lost, self.reach = runs, limits, 0.0, 1.0
         self.errors = np.full(len(runs), np.nan)
 
     def loss(self, among: np.ndarray | slice = slice(None)) -> float:

@@ -71,7 +71,7 @@ class Curve:
                 break
 
     def leave_out(self, runs: Runs, held: np.ndarray) -> np.ndarray:
-        """Return the errors of the `held` values, each left out in turn, to first order."""
+        """Return the errors and variances (2, held) of values left out in turn, to first order."""
         self._use(runs)
         jacobian, factor, _, residual = self._linearized(self._state(self.state.inner, self.state))
         noise = self._noise[self._kind]
@@ -81,7 +81,17 @@ class Curve:
             root = solve_triangular(factor, rows, lower=True, check_finite=False).T
             return [np.diag(1 / noise[keep][own]) - root[own] @ root[own].T for own in groups]
 
-        return leave_out(runs, held, residual / noise, blocks)[0][: held.sum()]
+        return np.array(leave_out(runs, held, residual / noise, blocks))[:, : held.sum()]
+
+    def variances(self, points: np.ndarray) -> np.ndarray:
+        """Return the variance of a new value at each point, to first order."""
+        inner, outer, *_ = self.state
+        factor, own = self._linearized(self.state)[1], self.terms.values(points)
+        shapes = exponentials(own @ inner)
+        slope = (shapes @ (RATES * outer[len(inner) :])).real
+        jacobian = np.hstack([slope[:, None] * own, own, shapes.real])
+        root = solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
+        return (root**2).sum(axis=0) + self._noise[0]
 
     def _use(self, runs: Runs) -> None:
         self._sample, group, self._data = runs.rows

@@ -31,16 +31,16 @@ C = TypeVar("C", bound=Candidate)
 class Blend(NamedTuple):
     """The expansions `members` (P, M) on `basis`, to be averaged with `weights` (M,).
 
-    `held_out` (N, M) are their errors on held-out values, and `errors` (N,) the average's. `lost`
-    (M,) is the mean square of what their terms miss of those predictions.
+    `errors` (N,) are the average's on held-out values. `lost`
+    and `reach` (M,) are as in `Candidate`.
     """
 
     basis: Basis
     members: np.ndarray
     weights: np.ndarray
-    held_out: np.ndarray
     errors: np.ndarray
     lost: np.ndarray
+    reach: np.ndarray
     gradient_weight: float
 
 
@@ -87,7 +87,8 @@ def blend(candidates: Sequence[Candidate]) -> Blend:
     missed[0] = min((c.lost for c in candidates if c.loss() < candidates[0].loss()), default=0)
     weights, errors = _stack(held_out, missed - missed.min() + _stray(members, held_out, lost))
     share = float(weights @ [c.runs.known.any() for c in candidates] / weights.sum())
-    return Blend(basis, members, weights, held_out, errors, lost, share)
+    reach = np.array([c.reach for c in candidates])
+    return Blend(basis, members, weights, errors, lost, reach, share)
 
 
 def _stray(members: np.ndarray, held_out: np.ndarray, lost: np.ndarray) -> np.ndarray:

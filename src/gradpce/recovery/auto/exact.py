@@ -18,6 +18,8 @@ _CLEAR_LEAD = 30.0
 # Errors below this may be the digits that a file lacks. A polynomial then need only match its
 # rival, provided that it has this many equations for each term.
 _FEW_DIGITS, _ROWS_PER_TERM = 1e-3, 8
+# Above this degree, a polynomial needs stronger proof.
+_USUAL_DEGREE = 6
 
 
 def simplify(estimate: Estimate, runs: Runs, rounding: float) -> Estimate | None:
@@ -74,12 +76,17 @@ def _shortest_fit(terms: Basis, runs: Runs, rounding: float) -> Basis | None:
         if np.isinf(cost.min()) or residual[size - 1] > 0.03:
             return None
 
-    # If another term of no higher degree lies in their span, other polynomials fit as well.
+    # A smooth output is matched little by little, and can then stray far beyond the runs.
     total = terms.indices.sum(axis=1)
+    sudden = 10 if total[:size].max() <= _USUAL_DEGREE else 1e4
+    if size > 1 and residual[size - 2] < sudden * residual[size - 1]:
+        return None
+
+    # If another term of no higher degree lies in their span, other polynomials fit as well.
     rivals = matrix[:, size:][:, total[size:] <= total[:size].max()]
     span = qr(matrix[:, :size], mode="economic")[0]
     distance = np.linalg.norm(rivals - span @ (span.T @ rivals), axis=0)
-    if (distance <= 1e-8 * np.linalg.norm(rivals, axis=0)).any():
+    if (distance <= 1e-8 * (1 + np.linalg.norm(rivals, axis=0))).any():
         return None
     return terms.subset(np.arange(size))
 

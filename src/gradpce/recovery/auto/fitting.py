@@ -7,7 +7,7 @@ import numpy as np
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import Family
 from gradpce.recovery.auto.estimate import N_DRAWS, Estimate, mean_square
-from gradpce.recovery.auto.levels import allow_for_levels
+from gradpce.recovery.auto.levels import allow_for_levels, never_together
 from gradpce.recovery.auto.repeats import merge_repeats
 from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.search import search
@@ -28,15 +28,12 @@ def fit_auto(
     max_terms: int | None = None,
     random_state: RandomState = 0,
     progress: Progress | None = None,
-    quick: bool = False,
 ) -> Fit:
     """Fit `values` (N,) and `gradients` (N, d), NaN where missing, at standardized `points` (N, d).
 
     The terms are chosen from the data, among the first `max_terms` of total degree at most
     `degree`. In the result, `details["gradient_weight"]` is the share of the fit that uses
     gradients. `cv_rmse` is the RMS error of `held_out`, raised by what the samples cannot show.
-
-    A `quick` fit is a trial: the regression alone, with `held_out` NaN for half of the folds.
     """
     report = progress or (lambda share: None)
     points, values = np.asarray(points, dtype=float), np.asarray(values, dtype=float)
@@ -47,7 +44,7 @@ def fit_auto(
     if spread == 0 or limits.top_degree == 0:
         estimate = _constant(scaled)
     else:
-        estimate = search(scaled, limits, offset / scale, random_state, report, quick)
+        estimate = search(scaled, limits, offset / scale, random_state, report)
         estimate = allow_for_levels(estimate, scaled)
     report(1.0)
 
@@ -71,7 +68,7 @@ def fit_auto(
             "n_held_out": int(np.sum(~np.isnan(errors))),
         },
         held_out=values - scale * errors,
-        doubts=estimate.doubts,
+        doubts=estimate.doubts + never_together(runs),
         uncertainty=uncertainty,
     )
 

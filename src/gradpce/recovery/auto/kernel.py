@@ -36,6 +36,20 @@ class Kernel(NamedTuple):
         # The floor keeps subnormal numbers, which are slow, out of the factorization.
         return self.weights[:, None, None] * np.exp(np.clip(self.rates[:, None, None] * s, -80, 80))
 
+    def variances(self, points: np.ndarray) -> np.ndarray:
+        """Return the variance of a value at each point."""
+        s = points**2 @ self.metric * (not self.stationary)
+        own = np.exp(np.minimum(s[:, None] * self.rates, 80)) @ self.weights
+        return own + CONSTANT_VARIANCE + self.linear * (points**2).sum(axis=1) + self.noise[0]
+
+    def between(self, layout: "Layout", points: np.ndarray) -> np.ndarray:
+        """Return the covariance of each row of `layout` with a value at each point."""
+        parts, along = self.exponentials(layout.points, points), points.T[layout.axis]
+        values = parts.sum(axis=0) + CONSTANT_VARIANCE + self.linear * layout.points @ points.T
+        slopes = self.metric[layout.axis, None] * (along - self.stationary * layout.own[:, None])
+        slopes *= np.tensordot(self.rates, parts, 1)[layout.sample]
+        return np.vstack([values, slopes + self.linear * along])
+
 
 class Layout:
     """What the covariance of the rows of `runs` needs to know, whatever the kernel."""

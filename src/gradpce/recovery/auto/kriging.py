@@ -1,16 +1,16 @@
 """Kriging as a candidate: it follows bumps and oblique ridges, which few polynomials cannot."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg import cho_solve, solve_triangular
 
 from gradpce.recovery.auto.candidate import Candidate, Part
 from gradpce.recovery.auto.frame import Frame
 from gradpce.recovery.auto.kernel import CONSTANT_VARIANCE, Covariance, Kernel, Layout
 from gradpce.recovery.auto.likelihood import Likelihood
 from gradpce.recovery.auto.posterior import cholesky, inverse_blocks, leave_out
-from gradpce.recovery.auto.projection import Products, gauss_rule, project
+from gradpce.recovery.auto.projection import Products, gauss_rule, project, typical_points
 from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.terms import Limits
 
@@ -18,6 +18,7 @@ from gradpce.recovery.auto.terms import Limits
 _LEARNING_ROWS, _MOST_ROWS = 350, 1600
 # Up to this many rows for each input, a kernel can fit chance, so each fold learns its own.
 _FEW_ROWS = 25
+_REACH_ENTRIES = 600_000
 
 
 class Kriging(Candidate):
@@ -51,6 +52,7 @@ class Kriging(Candidate):
             kernel = Likelihood(frame, not self._turned).kernel(np.median(self._learnt, axis=0))
             predictor = Predictor(kernel, frame, self.runs)
         products = predictor.products(self.limits.top_degree)
+        self.reach = predictor.reach(typical_points(self.runs.families))
         part, self.lost = project(products, predictor.values, self.limits, error)
         return part
 
@@ -64,7 +66,8 @@ class Predictor:
     def __init__(self, kernel: Kernel, frame: Frame, runs: Runs) -> None:
         self._kernel, self._axes, self._runs = kernel, frame.axes, runs
         self._seen, self._used = seen, _ = frame.view(runs, _MOST_ROWS)
-        self._factor = cholesky(Covariance(kernel, Layout(seen)).matrix)
+        self._layout = Layout(seen)
+        self._factor = cholesky(Covariance(kernel, self._layout).matrix)
         self._weights = cho_solve((self._factor, True), seen.rows.data, check_finite=False)
         table = seen.by_run(self._weights, missing=0.0)
         self._a, of_gradients = table[:, 0], table[:, 1:]
@@ -88,11 +91,24 @@ class Predictor:
         """Return the errors of the `held` values, each predicted without its own run."""
         runs, unused = self._runs, held & ~self._used
         errors = np.zeros(len(runs))
-        blocks = partial(inverse_blocks, self._factor)
-        left_out = leave_out(self._seen, held[self._used], self._weights, blocks)
-        errors[held & self._used] = left_out[0][: np.sum(held & self._used)]
+        errors[held & self._used] = self._left_out[0, held[self._used]]
         errors[unused] = runs.values[unused] - self.values(runs.points[unused])
         return errors[held]
+
+    def reach(self, points: np.ndarray) -> float:
+        """Return the error expected at `points` over that expected at runs that are left out."""
+        points = points[: _REACH_ENTRIES // len(self._factor)] @ self._axes
+        between = self._kernel.between(self._layout, points)
+        known = solve_triangular(self._factor, between, lower=True, check_finite=False)
+        variances = np.maximum(self._kernel.variances(points) - (known**2).sum(axis=0), 0)
+        return float(np.sqrt(variances.mean() / self._left_out[1].mean()))
+
+    @cached_property
+    def _left_out(self) -> np.ndarray:
+        """The error and the expected variance of each value that the kernel uses: (2, runs)."""
+        seen, blocks = self._seen, partial(inverse_blocks, self._factor)
+        by_row = leave_out(seen, np.ones(len(seen), bool), self._weights, blocks)
+        return np.array(by_row)[:, : len(seen)]
 
     def products(self, degree: int) -> Products:
         """Integrate each run's exponentials against each input's polynomials."""

@@ -18,6 +18,8 @@ _MOST_LEVELS, _SAME = 24, 1e-3
 _PARENTS = 100
 # The fall in a coefficient's variance with each degree, unless the runs show a faster one.
 _DECAY = 0.8
+# The draws allow for a bad case. The stated error takes this share of their mean square.
+_TYPICAL = 0.2
 
 
 def allow_for_levels(estimate: Estimate, runs: Runs) -> Estimate:
@@ -36,14 +38,34 @@ def allow_for_levels(estimate: Estimate, runs: Runs) -> Estimate:
         return estimate
     basis = union([estimate.basis, *(own for own, _ in parts)])
     deviations = sum(onto(basis, *part) for part in [(estimate.basis, estimate.deviations), *parts])
-    named = [k for k, size in sizes.items() if size >= hidden / 100]
+    named = [k for k in found if len(found[k]) <= 3 or sizes.get(k, 0) >= hidden / 100]
+    square = estimate.error**2 + _TYPICAL * hidden
     return replace(
         estimate,
         basis=basis,
         coef=np.pad(estimate.coef, (0, basis.size - estimate.basis.size)),
         deviations=np.asarray(deviations),
-        error=float(np.sqrt(estimate.error**2 + hidden)),
-        doubts=estimate.doubts + (_doubt(named, found),) * (hidden > estimate.error**2),
+        error=float(np.sqrt(square)),
+        doubts=estimate.doubts + (_doubt(named, found),) * bool(hidden > 2 * estimate.error**2),
+    )
+
+
+def never_together(runs: Runs) -> tuple[str, ...]:
+    """Return a doubt if the runs vary some inputs only one at a time, from a base value."""
+    moved = np.abs(runs.points - np.median(runs.points, axis=0)) > _SAME * runs.points.std(axis=0)
+    moved &= [family.differentiable for family in runs.families]
+    varied = moved.any(axis=0)
+    # A derivative at a run where another input has moved shows their interaction too.
+    met = moved.T.astype(float) @ (moved | runs.known)
+    pairs = np.argwhere(np.triu(met + met.T == 0, 1) & varied & varied[:, None])
+    if len(pairs) == 0:
+        return ()
+    one, other = pairs[0]
+    more = f", nor {len(pairs) - 1} other pairs" if len(pairs) > 2 else ""
+    return (
+        f"no run varies '{{inputs[{one}]}}' and '{{inputs[{other}]}}' together{more}, so the fit "
+        "of '{output}' and its stated error know nothing of their interaction. Add runs that vary "
+        "all the inputs at once",
     )
 
 

@@ -6,7 +6,7 @@ from gradpce.basis.basis import Basis
 from gradpce.recovery.auto.candidate import Candidate, Part
 from gradpce.recovery.auto.curve import PHASES, RATES, Curve, design, exponentials
 from gradpce.recovery.auto.frame import Frame
-from gradpce.recovery.auto.projection import Products, gauss_rule, project
+from gradpce.recovery.auto.projection import Products, gauss_rule, project, typical_points
 from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.terms import Limits
 
@@ -38,7 +38,7 @@ class Link(Candidate):
         if self.runs.n_rows > _MOST_ROWS:
             self.errors[held] = self.runs.values[held] - _values(curve, self.runs.points[held])
         else:
-            self.errors[held] = curve.leave_out(self.runs, held)
+            self.errors[held] = curve.leave_out(self.runs, held)[0]
 
     def part(self, error: float) -> Part:
         for curve in self._curves:
@@ -46,6 +46,9 @@ class Link(Candidate):
             curve.learn(1)
         curve = max(self._curves, key=lambda curve: curve.evidence)
         curve.learn(_STEPS // 2)
+        runs = self.runs.thinned(3 * _MOST_ROWS)
+        everywhere = curve.variances(typical_points(runs.families)).mean()
+        self.reach = np.sqrt(everywhere / curve.leave_out(runs, np.ones(len(runs), bool))[1].mean())
         products = _products(curve, self.limits.top_degree)
         part, self.lost = project(products, lambda x: _values(curve, x), self.limits, error)
         return part

@@ -6,7 +6,7 @@ import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.recovery.auto.candidate import Candidate, Part
-from gradpce.recovery.auto.estimate import N_DRAWS
+from gradpce.recovery.auto.estimate import N_DRAWS, mean_square
 from gradpce.recovery.auto.learner import Learner
 from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.terms import Limits, onto, union
@@ -63,6 +63,8 @@ class Regression(Candidate):
         for learner in self.learners:
             learner.switch_to(self.runs)
             learner.settle(6 if len(self.learners) == 1 else 2)
+        everywhere = np.mean([learner.expected_error() for learner in self.learners])
+        self.reach = float(np.sqrt(everywhere / mean_square(self.expected**0.5)))
         basis = union([learner.basis for learner in self.learners])
         each = [onto(basis, learner.basis, learner.coef[:, None]) for learner in self.learners]
         return Part(basis, np.hstack(each).mean(axis=1))

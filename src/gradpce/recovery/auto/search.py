@@ -19,11 +19,12 @@ from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
 
 # A regression with a smaller error than this needs no help, and one with the second has no pattern.
-_CLOSE, _NO_PATTERN = 1e-4, 0.4
+_CLOSE, _NO_PATTERN = 2e-6, 0.5
 # On many rows basis pursuit is dear, and above this degree its columns are nearly dependent.
 _CHEAP_PURSUIT_ROWS, _PURSUIT_DEGREE = 200, 8
 # Pursuit predicts from fewer runs than the regression, so it may lose by this factor and still win.
-_HANDICAP = 1.1
+# The second holds if the user has named the degree, and so vouches for the pursuit's basis.
+_HANDICAP, _NAMED_HANDICAP = 1.15, 1.6
 
 
 def search(
@@ -32,13 +33,10 @@ def search(
     offset: float,
     random_state: RandomState,
     progress: Progress,
-    quick: bool,
 ) -> Estimate:
     """Return the best estimate for `runs` of unit scale, from whose values `offset` was taken."""
     folds = make_folds(runs, random_state)
     enough = runs.clusters.max() >= FAIR_TRIAL - 1
-    if quick:
-        folds = folds[: len(folds) // 2] if enough else folds
 
     def ticks(start: float, end: float) -> Callable[[], None]:
         shares = iter(np.linspace(start, end, len(folds) + 1)[1:].tolist())
@@ -50,7 +48,7 @@ def search(
     regressions = sorted(race(regressions, folds, [], ticks(0, 0.6)), key=Candidate.loss)
     best = regressions[0]
     others: list[Candidate] = []
-    if enough and not quick and limits.top_degree > 1 and best.loss() > _CLOSE**2:
+    if enough and limits.top_degree > 1 and best.loss() > _CLOSE**2:
         trusted = best.runs.rounded()
         others = [Kriging(trusted, limits, turned=False), Link(trusted, limits)]
         if trusted.known.any() and limits.dimension > 1:
@@ -63,7 +61,7 @@ def search(
     if polynomial := simplify(estimate, runs, rounding):
         return polynomial
     pursuit, error = Pursuit(runs, limits, offset), mean_square(estimate.errors) ** 0.5
-    if quick or not _may_be_sparse(estimate, pursuit, error):
+    if not _may_be_sparse(estimate, pursuit, error):
         return estimate
     terms = leading(pursuit.whole.basis, -np.abs(pursuit.whole.coef))
     if polynomial := find_polynomial(terms, runs, rounding, error):
@@ -85,9 +83,10 @@ def _may_be_sparse(estimate: Estimate, pursuit: Pursuit, error: float) -> bool:
 
 def _pursuit_wins(pursuit: Pursuit, rival: Regression, folds: list[np.ndarray]) -> bool:
     """Compare on the derivatives too, since a dozen values cannot tell two poor fits apart."""
+    handicap = _NAMED_HANDICAP if pursuit.limits.named else _HANDICAP
     for done, held in enumerate(folds, 1):
         pursuit.add_fold(held)
-        allowance = _HANDICAP * (len(folds) / done) ** 0.25
+        allowance = handicap * (len(folds) / done) ** 0.25
         if not sum(pursuit.row_losses) < allowance * sum(rival.row_losses[:done]):
             return False
     return True

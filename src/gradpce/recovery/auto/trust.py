@@ -15,7 +15,8 @@ _USUAL_REACH, _FAR_REACH = 1.5, 4.0
 # An output has a long tail above this kurtosis. Two runs decide an error with this share of it.
 _LONG_TAIL, _DECISIVE = 6.0, 0.6
 # Smaller errors raise no doubt, and fewer runs are a doubt of their own.
-_HARMLESS, _FEWEST_RUNS = 1e-3, 8
+_HARMLESS, _FEWEST_RUNS = 3e-3, 8
+_TINY = 1e-4
 # Set for 95% coverage on the development problems: a factor on the draws' variance, the share of
 # the error that may be anywhere, that of the lost terms which the draws take, and the share of
 # plain sampling error in the mean and the variance.
@@ -37,14 +38,18 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
 
     # Errors of very uneven size count as few, and a sample of those mostly falls short.
     effective = 1 / np.sum((squares / squares.sum()) ** 2)
-    reach = float(np.sqrt(expected / np.nanmean(lender.expected)))
+    reach = float(weights @ blend.reach)
     seen = (
         squares.mean() * (1 + 1 / effective) * max(np.clip(reach, 1, _USUAL_REACH), reach / 2) ** 2
     )
+    # Tiny errors grow fastest away from the runs, and caution about them costs nothing.
+    seen = max(seen, min(squares.mean() * reach**4, _TINY**2))
     # The members' errors may have cancelled at the runs by chance, but not everywhere.
     apart = (members - coef[:, None]) * np.sqrt(weights)
     spread = float(np.sum(apart**2))
-    seen, lost = max(seen, spread / 2), float(weights @ np.sqrt(blend.lost)) ** 2
+    # Nor can the runs show that the regression is far better between them than its posterior says.
+    seen = max(seen, spread / 2, weights[0] ** 2 * (expected - lender.noise) / 3)
+    lost = float(weights @ np.sqrt(blend.lost)) ** 2
 
     # The draws mix the posterior's shapes with the members' differences.
     rng, by_members = np.random.default_rng(0), seen / (spread + 3 * seen)
