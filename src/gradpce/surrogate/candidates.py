@@ -50,7 +50,7 @@ class Fitter:
             weight = trend.weight if trend else 0.0 if self.coarse else math.nan
             fit = trend.added_to(fit) if trend else fit
             new = self._candidate(output, transform, samples, fit, weight)
-            if output not in best or _better(new, best[output]):
+            if output not in best or _better(new, best[output], int(self.runs.distinct.sum())):
                 best[output] = new
         return [best[output] for output in outputs]
 
@@ -95,9 +95,12 @@ class Fitter:
         return Candidate(replace(fit, uncertainty=posterior), transform, quality)
 
 
-def _better(new: Candidate, old: Candidate) -> bool:
+def _better(new: Candidate, old: Candidate, n_runs: int) -> bool:
     if math.isnan(old.quality.cv_error):
         # With no held-out runs, a coarse model has passed the only test there is.
         return abs(new.quality.coarse_weight) > 0
     margin = _WORTH_A_LOGARITHM if new.transform.name and not old.transform.name else 1.0
+    if abs(new.quality.coarse_weight) > 0:
+        # The fewer the runs, the more often the worse of two fits wins by chance.
+        margin = math.exp(-1.2 / math.sqrt(n_runs))
     return old.quality.cv_error > _EXACT and new.quality.cv_error < margin * old.quality.cv_error

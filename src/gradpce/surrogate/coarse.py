@@ -201,10 +201,13 @@ def _weight(samples: Samples, values: np.ndarray, gradients: np.ndarray) -> floa
             left = np.sum((y - slope * c) ** 2)
             error = math.sqrt(left / (c @ c) / freedom)
             margin = -special.stdtrit(freedom, _FALSE_ALARM / 2) * error
-            found.append((left / (len(fine) - basis.size - 1) ** 2, slope, margin))
+            # Three or four runs cannot settle a factor, but can show that 1 leaves little.
+            close = np.sum((y - sizes[1] / sizes[0] * c) ** 2) < 0.1 * (y @ y)
+            found.append((left / (len(fine) - basis.size - 1) ** 2, slope, margin, close))
     if not found:
         return 0.0
-    slope, margin = (sizes[0] / sizes[1] * float(one) for one in min(found)[1:])
-    if abs(slope - 1) <= margin:
-        return 1.0
-    return slope if abs(slope) > margin else 0.0
+    _, slope, margin, close = min(found)
+    if abs(slope) <= margin and not close:
+        return 0.0
+    unit = sizes[0] / sizes[1]
+    return 1.0 if abs(slope - 1 / unit) <= margin else float(slope * unit)
