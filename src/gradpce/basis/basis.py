@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gradpce.basis.indices import total_degree
+from gradpce.basis.nested import Nested
 from gradpce.basis.polynomials import HERMITE, Family
 
 # Points are evaluated in chunks of about this many matrix entries.
 _CHUNK_ENTRIES = 1_000_000
+# For more columns of coefficients than this, one matrix of the terms serves better than Horner.
+_MOST_NESTED = 4
 
 
 class Basis:
@@ -91,6 +94,8 @@ class Basis:
     def evaluate(self, points: ArrayLike, coef: ArrayLike) -> np.ndarray:
         """Return the expansion's values: (N,) for `coef` (P,), or (N, K) for (P, K)."""
         basis, coef, chunks = self._nonzero_part(points, coef)
+        if len(chunks) > 2 and coef.size <= _MOST_NESTED * len(coef):
+            return basis._evaluate_nested(np.concatenate(chunks), coef)
         return np.concatenate([basis.values(chunk) @ coef for chunk in chunks])
 
     def evaluate_gradient(self, points: ArrayLike, coef: ArrayLike) -> np.ndarray:
@@ -130,6 +135,15 @@ class Basis:
             others = self.factors.copy()
             others[:, position] = 0
             yield rows // self.width, slopes[rows] * multiply_factors(table, others)
+
+    def _evaluate_nested(self, points: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        height = self.dimension * self.width
+        columns = coef.T if coef.ndim == 2 else [coef]
+        sums = [Nested(self.factors, column, height) for column in columns]
+        rows = max(16, _CHUNK_ENTRIES // 2 // max(sums[0].widest, height))
+        tables = map(self.table, np.split(points, range(rows, len(points), rows)))
+        values = np.hstack([[one.evaluate(table) for one in sums] for table in tables]).T
+        return values if coef.ndim == 2 else values[:, 0]
 
     def _nonzero_part(
         self, points: ArrayLike, coef: ArrayLike
