@@ -155,8 +155,9 @@ def main():
     options = parser.parse_args()
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         # Compiling and importing are no part of a fit's time.
-        points = np.random.default_rng(0).normal(size=(12, 2))
-        SparsePCE().fit(points, np.sin(points).sum(axis=1), gradients=np.cos(points))
+        if set(options.tools) & set(OURS):
+            points = np.random.default_rng(0).normal(size=(12, 2))
+            SparsePCE().fit(points, np.sin(points).sum(axis=1), gradients=np.cos(points))
         rows = pd.DataFrame(measure(problems_of(options), options))
     scored, ours = rows[rows.scored], [t for t in [*OURS, "other"] if t in set(rows.tool)]
     report_accuracy(scored, ours)

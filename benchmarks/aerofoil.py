@@ -1,66 +1,61 @@
 """Learning curves of an aerofoil's lift and drag, with and without adjoint gradients.
 
-    python benchmarks/aerofoil.py naca0012.csv [--replications 20] [--figure docs/aerofoil.png]
+    python benchmarks/aerofoil.py --aerofoil naca0012.csv [--figure docs/aerofoil.png]
 
 The table is Trent Lukaczyk's SU2 runs of a NACA 0012, from Paul Constantine's collection
-(github.com/paulcon/as-data-sets). Each replication fits a random choice of runs and is scored on
-all the others. Rows are kept in --cache: delete it after changing a method.
+(github.com/paulcon/as-data-sets). The runs and the cache are those of accuracy.py.
 """
 
-import argparse
 import itertools
 import warnings
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
+from accuracy import run_ours, run_peer
 from matplotlib.figure import Figure
-from scipy import stats
+from measuring import cached, geometric_mean, parser_for, problems_of, show
 from threadpoolctl import threadpool_limits
 
-from gradpce import SparsePCE
 from gradpce.campaign.figures import style
 
-INPUTS = [f"x{k:02}" for k in range(1, 19)]
-KEY = ["replication", "output", "runs", "method", "gradients"]
 CREDIT = "Data: Trent Lukaczyk's SU2 runs, from Paul Constantine's as-data-sets"
+# Each tool's label, line and colour.
+CURVES = {
+    "default": ("default fit, with gradients", "o-", style.colour(100)),
+    "l1": ("l1, with gradients", "s--", style.colour(100)),
+    "gpytorch+": ("GPyTorch's kriging, with gradients", "^:", style.GREY),
+    "values": ("default fit, without gradients", "o-", style.colour(0)),
+}
 
 
-def score(table, replication, output, runs, method, gradients):
-    shuffled = table.iloc[np.random.default_rng([3, replication]).permutation(len(table))]
-    fitted, rest = shuffled[:runs], shuffled[runs:]
-    derivatives = fitted[[f"d{output.lower()}{name[1:]}" for name in INPUTS]].to_numpy()
-    model = SparsePCE(inputs=[stats.uniform(-0.01, 0.02)] * 18, degree=None, method=method)
-    model.fit(fitted[INPUTS], fitted[output], gradients=derivatives if gradients else None)
-    rmse = np.sqrt(np.mean((model.predict(rest[INPUTS]) - rest[output]) ** 2))
-    return {"error": rmse / rest[output].std(), "cv_error": model.cv_error_}
+def measure(problems, options):
+    for name, problem in problems.items():
+        plain = replace(problem, gradients=False).prepare(name, options)
+        tools = {
+            "default": partial(run_ours, "default", problem),
+            "l1": partial(run_ours, "l1", problem),
+            "gpytorch+": partial(run_peer, "gpytorch+", problem),
+            "values": partial(run_ours, "default", plain),
+        }
+        for tool, runs, draw in itertools.product(tools, problem.sizes, range(options.draws)):
+            folder = problem.folder / ("" if tool == "gpytorch+" else options.label)
+            row = cached(folder / f"{tool}-{runs}-{draw}.json", partial(tools[tool], runs, draw))
+            yield {"output": name, "tool": tool, "runs": runs} | row
 
 
-def measure(table, grid, path):
-    rows = pd.read_csv(path).to_dict("records") if path.exists() else []
-    done = {tuple(row[key] for key in KEY) for row in rows}
-    for point in (point for point in grid if point not in done):
-        rows.append(dict(zip(KEY, point, strict=True)) | score(table, *point))
-        pd.DataFrame(rows).to_csv(path.with_suffix(".tmp"), index=False)
-        path.with_suffix(".tmp").replace(path)
-    return pd.DataFrame(rows).set_index(KEY).loc[grid].reset_index()
-
-
-def draw(rows, path):
+def draw(errors, path):
     with style.theme():
         figure = Figure(figsize=(style.WIDTH, 3.3), layout="constrained")
-        for axes, output in zip(figure.subplots(1, 2, sharey=True), ["Lift", "Drag"], strict=True):
-            for (method, gradients), part in rows[rows.output == output].groupby(KEY[3:]):
-                errors = part.groupby("runs").error
-                mean, reach = errors.mean(), 1.96 * errors.sem()
-                colour = style.colour(100 * gradients)
-                label = f"{method}, {'with' if gradients else 'without'} gradients"
-                axes.plot(mean, "o-" if method == "auto" else "s--", color=colour, label=label)
-                axes.fill_between(mean.index, mean - reach, mean + reach, color=colour, alpha=0.15)
-            axes.set(title=output, xlabel="Runs", xscale="log")
-            axes.set_xticks(mean.index, mean.index)
+        for axes, output in zip(figure.subplots(1, 2, sharey=True), ["lift", "drag"], strict=True):
+            part = errors.loc[output]
+            for tool, (label, line, colour) in CURVES.items():
+                axes.plot(part[tool], line, color=colour, label=label)
+            axes.set(title=output.capitalize(), xlabel="Runs", xscale="log", yscale="log")
+            axes.set_xticks(part.index, part.index)
+            axes.set_yticks(ticks := [0.1, 0.15, 0.2, 0.3, 0.5, 0.8], ticks)
             axes.minorticks_off()
-        figure.axes[0].set_ylim(0, 1.2 * rows.groupby(KEY[1:]).error.mean().max())
         figure.axes[0].set_ylabel("RMS error / standard deviation")
         figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=2)
         figure.supxlabel(CREDIT, fontsize=7, color=style.GREY)
@@ -68,32 +63,21 @@ def draw(rows, path):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", type=Path)
-    parser.add_argument("--replications", type=int, default=20)
-    parser.add_argument("--runs", type=int, nargs="+", default=[20, 40, 80])
-    parser.add_argument("--cache", type=Path, default=Path("results/aerofoil.csv"))
+    parser = parser_for(__doc__, draws=6)
     parser.add_argument("--figure", type=Path)
+    parser.set_defaults(problems=["lift", "drag"])
     options = parser.parse_args()
-    options.cache.parent.mkdir(parents=True, exist_ok=True)
-    table = pd.read_csv(options.table).drop_duplicates(INPUTS)
-    axes = (
-        range(options.replications),
-        ["Lift", "Drag"],
-        options.runs,
-        ["auto", "l1"],
-        [True, False],
-    )
+    if options.aerofoil is None:
+        parser.error("--aerofoil must name the table")
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        rows = measure(table, list(itertools.product(*axes)), options.cache)
-
-    means = rows.pivot_table("error", ["output", "runs"], ["method", "gradients"])
-    print("Mean error over the standard deviation\n", means.round(3))
-    ours = rows[rows.method == "auto"].assign(honesty=rows.cv_error / rows.error)
-    honesty = ours.pivot_table("honesty", ["output", "runs"], "gradients", "median")
-    print("\nMedian cv_error_ of auto over its error\n", honesty.round(2))
+        rows = pd.DataFrame(measure(problems_of(options), options))
+    errors = rows.pivot_table("error", ["output", "runs"], "tool", geometric_mean, sort=False)
+    show("Error over the standard deviation, in geometric mean", errors.reset_index(), ".3f")
+    ours = rows[rows.tool.isin(["default", "values"])].assign(honesty=rows.stated / rows.error)
+    honesty = ours.pivot_table("honesty", ["output", "runs"], "tool", "median")
+    show("The stated error over the true one, in the median", honesty.reset_index(), ".2f")
     if options.figure:
-        draw(rows, options.figure)
+        draw(errors, options.figure)
 
 
 if __name__ == "__main__":
