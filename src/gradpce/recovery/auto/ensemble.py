@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gradpce.basis.basis import Basis
-from gradpce.recovery.auto.candidate import Candidate
+from gradpce.recovery.auto.candidate import Candidate, Part
 from gradpce.recovery.auto.estimate import mean_square
 from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.terms import onto, union
@@ -21,6 +21,8 @@ from gradpce.recovery.folds import RandomState, assign_folds
 _HOPELESS, FAIR_TRIAL = 2.5, 5
 # A loss below this share of the regression's may not survive the projection onto polynomials.
 _UNPROVEN = 1e-4
+# A candidate's reach counts against it beyond this.
+_FAIR_REACH = 4.0
 _RESAMPLINGS, _LEAST_WEIGHT = 40, 0.05
 # Weights are drawn towards each other, as if by this many runs on which the errors were unrelated.
 _SHRINKAGE = 5.0
@@ -74,36 +76,50 @@ def race(
 
 def blend(candidates: Sequence[Candidate]) -> Blend:
     """Refine the first candidate, and others that deserve a weight, and put them on one basis."""
-    held_out = np.column_stack([c.errors for c in candidates])
-    weights, errors = _stack(held_out, np.full(len(candidates), _UNPROVEN * candidates[0].loss()))
-    used = np.append(True, weights[1:] > 0)
-    candidates = [c for c, keep in zip(candidates, used, strict=True) if keep]
-    parts = [c.part(mean_square(errors)) for c in candidates]
-    basis, held_out = union([part.basis for part in parts]), held_out[:, used]
-    members = np.hstack([onto(basis, part.basis, part.coef[:, None]) for part in parts])
-    lost = np.array([c.lost for c in candidates])
-    # What a better candidate's terms miss, the first candidate misses too.
-    missed = lost.copy()
-    missed[0] = min((c.lost for c in candidates if c.loss() < candidates[0].loss()), default=0)
-    weights, errors = _stack(held_out, missed - missed.min() + _stray(members, held_out, lost))
-    share = float(weights @ [c.runs.known.any() for c in candidates] / weights.sum())
-    reach = np.array([c.reach for c in candidates])
+    held_out, first = np.column_stack([c.errors for c in candidates]), candidates[0]
+    weights, errors = _stack(held_out, np.full(len(candidates), _UNPROVEN * first.loss()))
+    parts: dict[Candidate, Part] = {}
+    error = mean_square(errors)
+    # A refined candidate may disappoint, and so bring in one that had no weight.
+    while new := [
+        c for c, w in zip(candidates, weights, strict=True) if (w or c is first) and c not in parts
+    ]:
+        parts |= {c: c.part(error) for c in new}
+        weights = _stack(held_out, _unseen(candidates))[0]
+
+    candidates, held_out = list(parts), np.column_stack([c.errors for c in parts])
+    basis = union([part.basis for part in parts.values()])
+    members = np.hstack([onto(basis, own, coef[:, None]) for own, coef in parts.values()])
+    weights, errors = _stack(held_out, _unseen(candidates) + _stray(members, candidates))
+    lost, reach = np.transpose([(c.lost, c.reach) for c in candidates])
+    share = float(np.average([c.runs.known.any() for c in candidates], weights=weights))
     return Blend(basis, members, weights, errors, lost, reach, share)
 
 
-def _stray(members: np.ndarray, held_out: np.ndarray, lost: np.ndarray) -> np.ndarray:
+def _unseen(candidates: Sequence[Candidate]) -> np.ndarray:
+    """Return the mean squared errors that come on top of the held-out ones, less a common part."""
+    losses, lost, reach = np.transpose([(c.loss(), c.lost, c.reach) for c in candidates])
+    # What the terms of a better candidate miss, the first misses too, within reason.
+    lost[0] = min(min(lost[losses < losses[0]], default=0), 4 * losses[0])
+    return np.asarray(lost - lost.min() + losses * np.maximum((reach / _FAIR_REACH) ** 2 - 1, 0))
+
+
+def _stray(members: np.ndarray, candidates: Sequence[Candidate]) -> np.ndarray:
     """Return the mean squared error that each member seems to have away from the runs.
 
     Two expansions may differ far more over the whole distribution than at the held-out runs. Each
-    takes the blame in proportion to its error there, and is judged by the one it is closest to.
+    takes the blame in proportion to its error there, and more if its variance is far above the
+    values'. It is judged by the member that blames it least.
     """
-    if len(lost) == 1:
+    if len(candidates) == 1:
         return np.zeros(1)
+    held_out = np.column_stack([c.errors for c in candidates])
+    losses, lost = np.transpose([(c.loss() + 1e-100, c.lost) for c in candidates])
     everywhere = np.sum((members[:, :, None] - members[:, None]) ** 2, axis=0)
-    at_runs = np.nanmean((held_out[:, :, None] - held_out[:, None]) ** 2, axis=0)
-    losses = np.nanmean(held_out**2, axis=0) + 1e-300
+    at_runs = np.mean((held_out[:, :, None] - held_out[:, None]) ** 2, axis=0)
     excess = np.maximum(everywhere - 2 * (at_runs + lost[:, None] + lost), 0)
-    blame = excess * losses[:, None] / (losses[:, None] + losses)
+    suspicion = (losses + lost) * np.maximum(np.sum(members[1:] ** 2, axis=0) / 2, 1) ** 2
+    blame = excess * (suspicion[:, None] / (suspicion[:, None] + suspicion))
     np.fill_diagonal(blame, np.inf)
     return np.asarray(blame.min(axis=1))
 
@@ -117,19 +133,17 @@ def _stack(errors: np.ndarray, unseen: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """
     if len(unseen) == 1:
         return np.ones(1), errors[:, 0]
-    scored = errors[known := ~np.isnan(errors[:, 0])]
-    count, losses = len(scored), np.mean(scored**2, axis=0)
+    count, losses = len(errors), np.mean(errors**2, axis=0)
     unit = np.min(losses + unseen) ** 0.5 + 1e-150
     apart = np.diag(np.sqrt(unseen + _SHRINKAGE / count * losses))
     counts = np.random.default_rng(0).multinomial(count, np.ones(count) / count, _RESAMPLINGS)
     found = np.zeros((_RESAMPLINGS, len(unseen)))
     for weights, times in zip(found, counts, strict=True):
         # Any multiple of the least-squares solution of this system is the best convex mix.
-        rows = np.vstack([np.sqrt(times / count)[:, None] * scored, apart]) / unit
+        rows = np.vstack([np.sqrt(times / count)[:, None] * errors, apart]) / unit
         system = np.vstack([np.ones(len(unseen)), rows])
         weights[:] = nnls(system, np.eye(1, len(system))[0], maxiter=100)[0] + 1e-100
         weights /= weights.sum()
     found = found * (found.mean(axis=0) >= _LEAST_WEIGHT)
-    fair, mixed = (counts == 0).T @ found + 1e-9 * found.mean(axis=0), np.full(len(errors), np.nan)
-    mixed[known] = (fair * scored).sum(axis=1) / fair.sum(axis=1)
-    return found.sum(axis=0) / found.sum(), mixed
+    fair = (counts == 0).T @ found + 1e-9 * found.mean(axis=0)
+    return found.sum(axis=0) / found.sum(), (fair * errors).sum(axis=1) / fair.sum(axis=1)
