@@ -26,6 +26,8 @@ class Candidate(ABC):
     over the inputs' whole distribution, divided by the one that it expects at the held-out runs.
     """
 
+    specialist = False
+
     def __init__(self, runs: Runs, limits: Limits) -> None:
         self.runs, self.limits, self.lost, self.reach = runs, limits, 0.0, 1.0
         self.errors = np.full(len(runs), np.nan)

@@ -33,7 +33,7 @@ C = TypeVar("C", bound=Candidate)
 class Blend(NamedTuple):
     """The expansions `members` (P, M) on `basis`, to be averaged with `weights` (M,).
 
-    `errors` (N,) are the average's on held-out values. `lost`
+    `errors` (N,) are the average's on held-out values. `losses`, `lost`
     and `reach` (M,) are as in `Candidate`.
     """
 
@@ -41,6 +41,7 @@ class Blend(NamedTuple):
     members: np.ndarray
     weights: np.ndarray
     errors: np.ndarray
+    losses: np.ndarray
     lost: np.ndarray
     reach: np.ndarray
     gradient_weight: float
@@ -69,9 +70,17 @@ def race(
             # A rival's luck on the first few runs should not decide.
             best = min(max(c.loss(seen), c.loss()) for c in (*rivals, *candidates))
             best += _UNPROVEN * min((c.loss() for c in rivals), default=0)
-            candidates = [c for c in candidates if c.loss() <= _HOPELESS**2 * best]
+            candidates = [c for c in candidates if _goes_on(c, seen, best)]
         tick()
     return candidates
+
+
+def _goes_on(candidate: Candidate, seen: np.ndarray, best: float) -> bool:
+    if not (seen.all() or np.isnan(candidate.errors).any()):
+        return np.isfinite(candidate.loss()).item()  # it is scored already, and waiting is free
+    # A specialist is far ahead where it helps at all, so more runs soon tell.
+    lead = (_HOPELESS - 1) * (min(8 / seen.sum(), 1) if candidate.specialist else 1)
+    return bool(candidate.loss() <= best * (1 + lead) ** 2)
 
 
 def blend(candidates: Sequence[Candidate]) -> Blend:
@@ -91,9 +100,9 @@ def blend(candidates: Sequence[Candidate]) -> Blend:
     basis = union([part.basis for part in parts.values()])
     members = np.hstack([onto(basis, own, coef[:, None]) for own, coef in parts.values()])
     weights, errors = _stack(held_out, _unseen(candidates) + _stray(members, candidates))
-    lost, reach = np.transpose([(c.lost, c.reach) for c in candidates])
+    losses, lost, reach = np.transpose([(c.loss(), c.lost, c.reach) for c in candidates])
     share = float(np.average([c.runs.known.any() for c in candidates], weights=weights))
-    return Blend(basis, members, weights, errors, lost, reach, share)
+    return Blend(basis, members, weights, errors, losses, lost, reach, share)
 
 
 def _unseen(candidates: Sequence[Candidate]) -> np.ndarray:

@@ -17,6 +17,9 @@ from gradpce.recovery.folds import RandomState
 from gradpce.recovery.intervals import intervals_of
 from gradpce.recovery.uncertainty import Uncertainty
 
+# More would cost memory and add nothing, since a basis has at most 1,800 terms.
+_MOST_DERIVATIVES = 200_000
+
 
 def fit_auto(
     families: Sequence[Family],
@@ -40,7 +43,7 @@ def fit_auto(
     runs, run_of_sample = merge_repeats(tuple(families), points, values, gradients)
     offset, spread = float(np.median(runs.values)), runs.spread()
     limits, scale = Limits.of(runs, degree, max_terms), spread or 1.0
-    scaled = runs.rescaled(offset, scale)
+    scaled = runs.with_fewer_gradients(_MOST_DERIVATIVES).rescaled(offset, scale)
     if spread == 0 or limits.top_degree == 0:
         estimate = _constant(scaled)
     else:

@@ -19,6 +19,8 @@ _FAR_TAIL = 1e-4
 class Link(Candidate):
     """Fits a `Curve` in each fold."""
 
+    specialist = True
+
     def __init__(self, runs: Runs, limits: Limits) -> None:
         super().__init__(runs, limits)
         d = limits.dimension
@@ -48,7 +50,10 @@ class Link(Candidate):
         curve.learn(_STEPS // 2)
         runs = self.runs.thinned(3 * _MOST_ROWS)
         everywhere = curve.variances(typical_points(runs.families)).mean()
-        self.reach = np.sqrt(everywhere / curve.leave_out(runs, np.ones(len(runs), bool))[1].mean())
+        errors, variances = curve.leave_out(runs, np.ones(len(runs), bool))
+        # Folds that missed the curve raise the loss, but not this curve's error between the runs.
+        own = min(np.mean(errors**2) / (self.loss() + 1e-100), 1)
+        self.reach = float(np.sqrt(own * everywhere / variances.mean()))
         products = _products(curve, self.limits.top_degree)
         part, self.lost = project(products, lambda x: _values(curve, x), self.limits, error)
         return part

@@ -11,11 +11,12 @@ from gradpce.basis.polynomials import Family
 from gradpce.recovery.auto.candidate import Part
 from gradpce.recovery.auto.terms import Limits
 
-_NODES, _TYPICAL_POINTS = 128, 2000
-_MOST_TERMS, _MOST_TRIED, _MOST_ENTRIES = 4000, 40_000, 12_000_000
+_NODES, _TYPICAL_POINTS, _CHECKED_POINTS = 128, 2000, 600
+_MOST_TERMS, _MOST_TRIED, _MOST_ENTRIES = 10_000, 40_000, 12_000_000
 _MOST_ROUNDS, _PARENTS = 40, 400
-# Terms are not worth having if together they hold this share of the squared error.
-_NEGLIGIBLE = 0.005
+# Terms are not worth having if together they hold this share of the squared error, or this
+# share of what is missed anyway, or this much.
+_NEGLIGIBLE, _OF_MISSED, _LEAST = 0.01, 0.2, 1e-11
 
 
 class Products(NamedTuple):
@@ -56,7 +57,7 @@ def project(
 
     `error` is the mean squared error that the function has anyway.
     """
-    indices = limits.first_terms(600)
+    indices, negligible = limits.first_terms(600), max(_NEGLIGIBLE * error, _LEAST)
     coef = products.coefficients(indices)
     grown, most = np.zeros(len(coef), bool), min(_MOST_ENTRIES // len(products.means), _MOST_TRIED)
     for _ in range(_MOST_ROUNDS):
@@ -64,19 +65,26 @@ def project(
         room = min((most - len(coef)) // (4 * limits.dimension), _PARENTS)
         waiting = np.flatnonzero(~grown)
         parents = waiting[np.argsort(-np.abs(coef[waiting]), kind="stable")[: max(room, 0)]]
-        if np.sum(coef[parents] ** 2) <= _NEGLIGIBLE * error:
+        if np.sum(coef[parents] ** 2) <= negligible:
             break
         new, grown[parents] = limits.neighbours(indices, indices[parents]), True
         indices, grown = np.vstack([indices, new]), np.pad(grown, (0, len(new)))
         coef = np.append(coef, products.coefficients(new))
 
     order = 1 + np.argsort(np.abs(coef[1:]), kind="stable")
-    order = order[np.cumsum(coef[order] ** 2) > _NEGLIGIBLE * error][-_MOST_TERMS:]
-    kept = np.append(0, np.sort(order))
-    part = Part(Basis(products.families, indices[kept]), coef[kept])
-    points = typical_points(products.families)[:1000]
+    dropped = np.append(0, np.cumsum(coef[order] ** 2))
+
+    def without_smallest(count: int) -> Part:
+        kept = np.append(0, np.sort(order[count:]))
+        return Part(Basis(products.families, indices[kept]), coef[kept])
+
+    count = max(int(np.sum(dropped[1:] <= negligible)), len(order) - _MOST_TERMS)
+    part, points = without_smallest(count), typical_points(products.families)[:_CHECKED_POINTS]
     missed = np.mean((function(points) - part.basis.evaluate(points, part.coef)) ** 2)
-    return part, float(max(missed, np.sum(np.delete(coef, kept) ** 2)))
+    missed = max(missed, dropped[count])
+    more = max(int(np.sum(dropped[1:] <= dropped[count] + _OF_MISSED * min(missed, 1))), count)
+    more = more if missed > error else count
+    return without_smallest(more), float(missed + dropped[more] - dropped[count])
 
 
 @lru_cache(maxsize=4)

@@ -69,6 +69,14 @@ class Runs:
         count = np.searchsorted(np.cumsum(1 + self.known.sum(axis=1)[order]), n_rows, side="right")
         return self.subset(order[: max(count, 1)])
 
+    def with_fewer_gradients(self, n_rows: int) -> "Runs":
+        """Keep every value, and the gradients of a fixed random choice with `n_rows` derivatives."""
+        if self.known.sum() <= n_rows:
+            return self
+        order, gradients = np.random.default_rng(0).permutation(len(self)), self.gradients.copy()
+        gradients[order[np.cumsum(self.known.sum(axis=1)[order]) > n_rows]] = np.nan
+        return replace(self, gradients=gradients)
+
     def without_gradients(self) -> "Runs":
         return replace(self, gradients=np.full(self.points.shape, np.nan))
 

@@ -11,6 +11,7 @@ from gradpce.recovery.auto.runs import Runs
 
 # Every pair of inputs is tried up to this degree in each, as far as this many factors in all allow.
 _PAIR_DEGREE, _PAIR_FACTORS, _BEST_PAIRS = 4, 1000, 60
+_PAIR_ENTRIES = 3_000_000
 # Every term is tried among each of these numbers of inputs, up to this many terms.
 _SUSPECTS, _TERMS_AMONG_SUSPECTS = (2, 3, 4, 6, 9), 230
 
@@ -39,7 +40,7 @@ class Screen:
     def _best_pairs(self) -> np.ndarray:
         """Test all terms in two inputs at once. A derivative shows how it varies with another."""
         runs, d = self._runs, len(self._runs.families)
-        top = min(_PAIR_DEGREE, _PAIR_FACTORS // d)
+        top = max(min(_PAIR_DEGREE, _PAIR_FACTORS // d, _PAIR_ENTRIES // (d * len(runs))), 1)
         powers = Basis(runs.families, top * np.eye(1, d))
         table = powers.table(runs.points).reshape(d, top + 1, -1)
         values, slopes = table[:, 1:], (powers.derivative_matrices @ table)[:, 1:]

@@ -18,8 +18,8 @@ from gradpce.recovery.auto.trust import calibrate
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
 
-# A regression with a smaller error than this needs no help, and one with the second has no pattern.
-_CLOSE, _NO_PATTERN = 2e-6, 0.5
+# The errors of a fit that needs no help, of one that has found a pattern, and of one that has not.
+_CLOSE, _PATTERN, _NO_PATTERN = 2e-6, 0.015, 0.5
 # On many rows basis pursuit is dear, and above this degree its columns are nearly dependent.
 _CHEAP_PURSUIT_ROWS, _PURSUIT_DEGREE = 200, 8
 # Pursuit predicts from fewer runs than the regression, so it may lose by this factor and still win.
@@ -61,7 +61,8 @@ def search(
     if polynomial := simplify(estimate, runs, rounding):
         return polynomial
     pursuit, error = Pursuit(runs, limits, offset), mean_square(estimate.errors) ** 0.5
-    if not _may_be_sparse(estimate, pursuit, error):
+    smooth = any(2 * c.loss() < best.loss() for c in others) and error < _NO_PATTERN
+    if smooth or not _may_be_sparse(estimate, pursuit, error):
         return estimate
     terms = leading(pursuit.whole.basis, -np.abs(pursuit.whole.coef))
     if polynomial := find_polynomial(terms, runs, rounding, error):
@@ -75,10 +76,13 @@ def search(
 def _may_be_sparse(estimate: Estimate, pursuit: Pursuit, error: float) -> bool:
     """Basis pursuit is pointless where the estimate has found a pattern."""
     runs, linear = pursuit.runs, estimate.coef[estimate.basis.indices.sum(axis=1) == 1]
-    if runs.n_rows <= _CHEAP_PURSUIT_ROWS:
-        return True
+    cheap = runs.n_rows <= _CHEAP_PURSUIT_ROWS
+    if pursuit.degree > _PURSUIT_DEGREE and not (pursuit.limits.named and cheap):
+        return False
+    if not pursuit.limits.named and error < (_PATTERN if cheap else 10 * _PATTERN):
+        return False
     mostly_linear = linear @ linear > 0.6 * runs.values.var() and error < 0.5
-    return not mostly_linear and error > _CLOSE and pursuit.degree <= _PURSUIT_DEGREE
+    return cheap or (not mostly_linear and error > _CLOSE)
 
 
 def _pursuit_wins(pursuit: Pursuit, rival: Regression, folds: list[np.ndarray]) -> bool:

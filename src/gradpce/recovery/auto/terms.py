@@ -21,7 +21,7 @@ def input_keys(dimension: int) -> np.ndarray:
 
 def keys(indices: np.ndarray) -> np.ndarray:
     """Return one integer for each multi-index. Two collide with a probability near 2⁻⁶⁴."""
-    return indices @ input_keys(indices.shape[1])
+    return np.einsum("ij,j->i", indices, input_keys(indices.shape[1]))
 
 
 def positions(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -29,6 +29,13 @@ def positions(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     order = np.argsort(known)
     position = order[np.searchsorted(known[order], wanted).clip(max=len(known) - 1)]
     return np.where(known[position] == wanted, position, -1)
+
+
+def _first_new(offered: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Return where each key that is not `known` first appears among those `offered`, in order."""
+    new, first = np.unique(offered, return_index=True)
+    known = np.sort(known)
+    return np.sort(first[known[np.searchsorted(known, new).clip(max=len(known) - 1)] != new])
 
 
 def union(bases: list[Basis]) -> Basis:
@@ -119,8 +126,7 @@ class Limits:
         step = np.repeat([1, 2, -1], [len(parent), len(again), len(again)])
         parent, along = np.concatenate([parent, again, again]), np.concatenate([along, own, own])
         reached = keys(parents)[parent] + step * input_keys(d)[along]
-        new, first = np.unique(reached, return_index=True)
-        first = np.sort(first[~np.isin(new, keys(indices))])
+        first = _first_new(reached, keys(indices))
         result = parents[parent[first]]
         result[np.arange(len(first)), along[first]] += step[first].astype(np.int16)
         if self.words:
@@ -129,8 +135,7 @@ class Limits:
 
     def novel(self, indices: np.ndarray, offered: np.ndarray) -> np.ndarray:
         """Return, once each, the `offered` terms that are allowed and not yet in `indices`."""
-        new, first = np.unique(keys(offered), return_index=True)
-        result = offered[np.sort(first[~np.isin(new, keys(indices))])]
+        result = offered[_first_new(keys(offered), keys(indices))]
         return result[self.allows(result)]
 
     def _contrasts(self, parents: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gradpce.basis.basis import Basis
 from gradpce.recovery.auto.ensemble import Blend
 from gradpce.recovery.auto.estimate import Estimate
 from gradpce.recovery.auto.regression import Regression
@@ -16,7 +17,7 @@ _USUAL_REACH, _FAR_REACH = 1.5, 4.0
 _LONG_TAIL, _DECISIVE = 6.0, 0.6
 # Smaller errors raise no doubt, and fewer runs are a doubt of their own.
 _HARMLESS, _FEWEST_RUNS = 3e-3, 8
-_TINY = 1e-4
+_TINY, _MOST_DRAWN = 1e-4, 3000
 # Set for 95% coverage on the development problems: a factor on the draws' variance, the share of
 # the error that may be anywhere, that of the lost terms which the draws take, and the share of
 # plain sampling error in the mean and the variance.
@@ -39,9 +40,11 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
     # Errors of very uneven size count as few, and a sample of those mostly falls short.
     effective = 1 / np.sum((squares / squares.sum()) ** 2)
     reach = float(weights @ blend.reach)
-    seen = (
-        squares.mean() * (1 + 1 / effective) * max(np.clip(reach, 1, _USUAL_REACH), reach / 2) ** 2
-    )
+    seen = squares.mean() * (1 + 1 / effective) * _believed(reach) ** 2
+    # The average is no worse than any member's error plus its distance from that member.
+    distances = np.linalg.norm(members - coef[:, None], axis=0)
+    each = np.sqrt(2 * blend.losses * _believed(blend.reach) ** 2 + blend.lost) + distances
+    seen = min(seen, max(each.min() ** 2, squares.mean()))
     # Tiny errors grow fastest away from the runs, and caution about them costs nothing.
     seen = max(seen, min(squares.mean() * reach**4, _TINY**2))
     # The members' errors may have cancelled at the runs by chance, but not everywhere.
@@ -56,12 +59,15 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
     scale = (seen - by_members * spread + _LOST_IN_DRAWS * lost) / expected
     deviations *= np.sqrt(_WIDENING * scale)
     deviations += apart @ rng.normal(0, np.sqrt(_WIDENING * by_members), (len(weights), count))
-    shift, stretch = rng.normal(0, np.sqrt(_SAMPLING * (seen + lost) / len(squares)), (2, count))
-    deviations[0] += shift
-    deviations[1:] += np.outer(coef[1:] / (np.linalg.norm(coef[1:]) or 1), stretch)
+    sampling = np.sqrt(_SAMPLING * (seen + lost) / len(squares))
+    directions = _directions(basis, coef, 1 - weights[0], len(squares))
+    deviations += directions @ rng.normal(0, sampling, (directions.shape[1], count))
     # The size of the error is itself an estimate, so the draws follow Student's law.
     freedom = 4 + 2 * effective
     deviations *= np.sqrt(freedom / rng.chisquare(freedom, count))
+
+    # Of a long expansion, only the terms that matter keep their draws, which saves time and space.
+    deviations[np.argsort(-np.sum(deviations**2, axis=1), kind="stable")[_MOST_DRAWN:]] = 0
 
     doubtful = seen > max(_HARMLESS**2, lost / 4) and len(squares) >= _FEWEST_RUNS
     return Estimate(
@@ -74,6 +80,22 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
         gradient_weight=blend.gradient_weight,
         doubts=tuple(_doubts(lender.runs.values, coef, squares, reach)) if doubtful else (),
     )
+
+
+def _believed(reach: float | np.ndarray) -> np.ndarray:
+    return np.asarray(np.maximum(np.clip(reach, 1, _USUAL_REACH), reach / 2))
+
+
+def _directions(basis: Basis, coef: np.ndarray, borrowed: float, n_runs: int) -> np.ndarray:
+    """Return the errors that move the mean, the variance and each Sobol index most, as columns.
+
+    The last count as far as the posterior is `borrowed` from a regression that has little weight.
+    """
+    present = basis.indices > 0
+    own = coef[:, None] * np.column_stack([present.any(axis=1), present])
+    own /= np.linalg.norm(own, axis=0) + 1e-300
+    own[:, 1:] *= np.sqrt(max(borrowed, 0) * min(2, n_runs / 2 / basis.dimension))
+    return np.column_stack([np.eye(basis.size, 1), own])
 
 
 def _doubts(
