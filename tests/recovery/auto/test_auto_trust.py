@@ -1,4 +1,4 @@
-"""Runs on which a fit can be confidently wrong, or slow. Truths are closed forms or fresh points."""
+"""Runs on which a fit can be confidently wrong, or slow. Truths are closed forms or new points."""
 
 import itertools
 import tracemalloc
@@ -65,13 +65,12 @@ def steps(monkeypatch):
     """Count the steps of every search."""
     counts = Counter()
     searches = (Learner, "solve"), (Likelihood, "loss"), (Curve, "_step"), (pursuit, "qr_insert")
+
+    def counted(name, step):
+        return lambda *args, **keywords: counts.update([name]) or step(*args, **keywords)
+
     for owner, name in searches:
-
-        def counted(*args, name=name, step=getattr(owner, name), **keywords):
-            counts[name] += 1
-            return step(*args, **keywords)
-
-        monkeypatch.setattr(owner, name, counted)
+        monkeypatch.setattr(owner, name, counted(name, getattr(owner, name)))
     return counts
 
 
@@ -188,6 +187,20 @@ def test_a_candidate_that_explodes_beyond_the_runs_gets_no_weight():
     fit = fit_auto([HERMITE, LEGENDRE], points, np.log1p(x**2) + u, None)
     first, second = (law.expect(lambda x, n=n: np.log1p(x**2) ** n) for n in (1, 2))
     assert fit.coef[1:] @ fit.coef[1:] == pytest.approx(second - first**2 + 1 / 3, rel=0.5)
+
+
+def test_tiny_terms_of_high_degree_do_not_rule_the_tails():
+    def sag(x):
+        return np.exp(0.15 * x[:, 0]) * (1 + 0.03 * x[:, 1]) ** 3 / (1 + 0.05 * x[:, 2])
+
+    nodes, weights = HERMITE.quadrature(60)
+    line = np.column_stack([0 * nodes, 0 * nodes, nodes])
+    for seed in range(2):
+        x = np.random.default_rng(seed).standard_normal((10, 3))
+        gradients = np.column_stack([sag(x + 1e-30j * step).imag * 1e30 for step in np.eye(3)])
+        fit = fit_auto([HERMITE] * 3, x, sag(x), gradients)
+        fourth = weights @ (fit.basis.evaluate(line, fit.coef) - 1) ** 4
+        assert fourth == pytest.approx(weights @ (sag(line) - 1) ** 4, rel=0.1)
 
 
 @pytest.mark.parametrize("digits", [5, 9])

@@ -70,7 +70,7 @@ class Runs:
         return self.subset(order[: max(count, 1)])
 
     def with_fewer_gradients(self, n_rows: int) -> "Runs":
-        """Keep every value, and the gradients of a fixed random choice with `n_rows` derivatives."""
+        """Keep all values, and the gradients of a fixed random choice, `n_rows` numbers in all."""
         if self.known.sum() <= n_rows:
             return self
         order, gradients = np.random.default_rng(0).permutation(len(self)), self.gradients.copy()

@@ -10,6 +10,7 @@ from gradpce.recovery.auto.estimate import Estimate, mean_square
 from gradpce.recovery.auto.exact import find_polynomial, leading, simplify
 from gradpce.recovery.auto.kriging import Kriging
 from gradpce.recovery.auto.link import Link
+from gradpce.recovery.auto.pruning import prune
 from gradpce.recovery.auto.pursuit import Pursuit
 from gradpce.recovery.auto.regression import Regression
 from gradpce.recovery.auto.runs import Runs
@@ -54,7 +55,7 @@ def search(
         if trusted.known.any() and limits.dimension > 1:
             others.append(Kriging(trusted, limits, turned=True))
     others = race(others, folds, regressions, ticks(0.6, 0.8))
-    estimate = calibrate(blend([*regressions, *others]), best)
+    estimate = prune(calibrate(blend([*regressions, *others]), best))
     progress(0.9)
 
     rounding = 1e-12 + 2 * np.finfo(float).eps * abs(offset)
