@@ -24,6 +24,7 @@ from tabulate import tabulate
 from gradpce.models._grid_solver import GridSolver
 from gradpce.models.channel import Channel
 from gradpce.models.elliptic import Elliptic
+from gradpce.models.plain import plain_channel, plain_elliptic
 
 CASES = {"II": 256, "III": (120, 5)}
 MESHES = [(40, 2), (80, 3), (80, 4), (112, 4), (112, 5), (120, 5), (128, 5)]
@@ -78,9 +79,7 @@ def milliseconds(functions, points):
 def run(case, contender, samples):
     """Milliseconds, ν, peak megabytes, and a row of value and gradient for each point."""
     if contender == "plain":
-        from pde_plain import PlainChannel, PlainElliptic
-
-        model = {"II": PlainElliptic, "III": PlainChannel}[case](CASES[case])
+        model = {"II": plain_elliptic, "III": plain_channel}[case](CASES[case])
         points, value_only = draw(samples, model.dimension), []
     else:
         model = Elliptic(CASES[case]) if case == "II" else Channel(CASES[case], contender)

@@ -6,9 +6,9 @@ from matplotlib.tri import Triangulation
 
 from gradpce.errors import InputError
 from gradpce.models import SimulationError
-from gradpce.models._firedrake import import_firedrake
 from gradpce.models._newton import BandedLU, Newton
 from gradpce.models.channel import Channel
+from gradpce.simulators.firedrake.start import import_firedrake
 
 SINES = np.sin(np.arange(1, 21))
 CONVERGED = 0.0433596  # on 320 × 16 cells

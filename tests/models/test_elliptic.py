@@ -5,8 +5,8 @@ import pytest
 
 from gradpce.errors import InputError
 from gradpce.models import _grid_solver
-from gradpce.models._firedrake import import_firedrake
 from gradpce.models.elliptic import Elliptic
+from gradpce.simulators.firedrake.start import import_firedrake
 
 SINES = np.sin(np.arange(1, 31))
 

@@ -14,10 +14,9 @@ def read(folder, content, responses=("lift",)):
     return results.values_of(responses, ["lift"])[0], results.gradients_of(responses, ["lift"])[0]
 
 
-def parameters(**options):
-    text = format_parameters(
-        ["x1", "E"], [0.5, -2e11], BOTH, ["lift"], differentiated=["x1", "E"], eval_id=1, **options
-    )
+def parameters(gradient, **options):
+    options |= {"gradients": ["lift"] if gradient else [], "differentiated": ["x1", "E"]}
+    text = format_parameters(["x1", "E"], [0.5, -2e11], BOTH, eval_id=1, **options)
     return [" ".join(line.split()) for line in text.splitlines()]
 
 
@@ -28,7 +27,7 @@ def test_standard_parameters_file(gradient, request_):
         "5.0000000000000000e-01 x1",
         "-2.0000000000000000e+11 E",
         "2 functions",
-        "0 ASV_1:drag",
+        "1 ASV_1:drag",
         f"{request_} ASV_2:lift",
         "2 derivative_variables",
         "1 DVV_1:x1",
@@ -45,7 +44,7 @@ def test_aprepro_parameters_file():
         "{ x1 = 5.0000000000000000e-01 }",
         "{ E = -2.0000000000000000e+11 }",
         "{ DAKOTA_FNS = 2 }",
-        "{ ASV_1:drag = 0 }",
+        "{ ASV_1:drag = 1 }",
         "{ ASV_2:lift = 3 }",
         "{ DAKOTA_DER_VARS = 2 }",
         "{ DVV_1:x1 = 1 }",

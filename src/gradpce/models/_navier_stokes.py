@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gradpce.models._firedrake import import_firedrake
+from gradpce.simulators.firedrake.start import import_firedrake
 
 _CENTRELINE, _WALL = 3, 4  # Firedrake's names for the bottom and the top of a rectangle
 

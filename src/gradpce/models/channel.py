@@ -8,14 +8,13 @@ from numpy.typing import ArrayLike
 
 from gradpce.errors import InputError
 from gradpce.models import SimulationError
-from gradpce.models._arguments import check_count, check_number, check_point
+from gradpce.models._arguments import check_number, check_point
+from gradpce.models._limits import channel_cells
 from gradpce.models._navier_stokes import HalfChannel
 from gradpce.models._newton import BandedLU, Newton
 from gradpce.models.fields import Wall
 
 _DERIVATIVES = ("exact", "finite_difference")
-# The band grows as nx ny², and takes 1.4 GB at this limit.
-_MAX_BAND = 640 * 32**2
 # Newton's method stops at this share of the residual of the fluid at rest.
 _TOLERANCE = 1e-9
 # The adjoint is refined until its estimated relative error is below this.
@@ -57,7 +56,7 @@ class Channel:
         log_std: float = 0.5,
         correlation_length: float = 1 / 21,
     ) -> None:
-        self.cells = _check_cells(cells)
+        self.cells = channel_cells(cells)
         if derivative not in _DERIVATIVES:
             raise InputError(f"derivative must be one of {_DERIVATIVES}, not {derivative!r}.")
         self.derivative = derivative
@@ -172,14 +171,3 @@ class Channel:
             self._system.move_wall(self.wall(self._system.stations, moved))
             residuals.append(self._system.residual(state))
         return (np.array(residuals[1:]) - residuals[0]) / _STEP
-
-
-def _check_cells(cells: Sequence[int]) -> tuple[int, int]:
-    try:
-        along, across = cells
-    except (TypeError, ValueError):
-        raise InputError(f"cells must be a pair (nx, ny), not {cells!r}.") from None
-    nx, ny = check_count("cells[0]", along, least=2), check_count("cells[1]", across)
-    if nx * ny**2 > _MAX_BAND:
-        raise InputError(f"cells is {(nx, ny)}, but nx × ny² may be at most {_MAX_BAND:,}.")
-    return nx, ny

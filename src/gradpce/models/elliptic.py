@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from gradpce.errors import InputError
 from gradpce.models import SimulationError
-from gradpce.models._arguments import check_count, check_point
-from gradpce.models._firedrake import import_firedrake
+from gradpce.models._arguments import check_point
 from gradpce.models._grid_solver import GridSolver, five_point_matrix
+from gradpce.models._limits import square_cells
 from gradpce.models.fields import Diffusivity
+from gradpce.simulators.firedrake.start import import_firedrake
 
-_MAX_CELLS = 1024
 # Past this ratio of coefficients, rounding drops the weak couplings from the stiffness matrix.
 _MAX_CONTRAST = 1e12
 # Of the state and of the adjoint. The value's error is the product of theirs.
@@ -39,9 +38,7 @@ class Elliptic:
         log_std: float = 0.5,
         correlation_length: float = 1 / 16,
     ) -> None:
-        self.cells = cells = check_count("cells", cells, least=2)
-        if cells > _MAX_CELLS:
-            raise InputError(f"cells is {cells}, but the finest mesh has {_MAX_CELLS}.")
+        self.cells = cells = square_cells(cells)
         self.diffusivity = Diffusivity(dimension, log_mean, log_std, correlation_length)
         self.dimension = self.diffusivity.dimension
 

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,16 +17,17 @@ from gradpce.errors import InputError
 GUARD = Path(__file__).with_name("_guard.py")
 
 
-def readable(source: Any, seconds: float | None) -> bool:
-    """Wait until a socket or pipe has data or is closed; False if the time runs out first."""
+def readable(sources: Sequence[Any], seconds: float | None) -> list[Any]:
+    """Wait for the sockets that have data or are closed. None has, if the time runs out first."""
     deadline = time.monotonic() + (math.inf if seconds is None else seconds)
     with selectors.DefaultSelector() as selector:
-        selector.register(source, selectors.EVENT_READ)
+        for source in sources:
+            selector.register(source, selectors.EVENT_READ)
         # The system call overflows on a wait of some weeks.
-        while not selector.select(min(deadline - time.monotonic(), 86400)):
+        while not (ready := selector.select(min(deadline - time.monotonic(), 86400))):
             if time.monotonic() >= deadline:
-                return False
-    return True
+                break
+    return [key.fileobj for key, _ in ready]
 
 
 def describe_exit(code: int) -> str:
@@ -43,8 +44,7 @@ class GuardedProcess:
         arguments: Sequence[str],
         directory: Path,
         log: IO[bytes],
-        *,
-        stdin: Any = subprocess.DEVNULL,
+        environment: Mapping[str, str],
         hold: Sequence[int] = (),
     ) -> None:
         """The descriptors in `hold` stay open until the last of the processes has gone."""
@@ -54,7 +54,8 @@ class GuardedProcess:
             self._guard = subprocess.Popen(
                 [sys.executable, "-P", str(GUARD), str(far_end.fileno()), *arguments],
                 cwd=directory,
-                stdin=stdin,
+                env=environment,
+                stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 pass_fds=(far_end.fileno(), *hold),
@@ -62,9 +63,13 @@ class GuardedProcess:
                 start_new_session=True,
             )
 
+    def fileno(self) -> int:
+        """Readable once the program has ended."""
+        return self._lifeline.fileno()
+
     def wait(self, seconds: float | None) -> int | None:
         """The exit code, negative for a signal, or None if the program is still running."""
-        if not readable(self._lifeline, seconds):
+        if not readable([self], seconds):
             return None
         ending = json.loads(self._lifeline.recv(4096) or "{}")
         if "error" in ending:

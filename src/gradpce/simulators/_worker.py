@@ -1,97 +1,103 @@
-"""The process in which a user's Python function runs.
+"""The process, or the MPI ranks, in which a user's Python code runs.
 
-Usage: ``python _worker.py MODULE FUNCTION``, where MODULE is a ``.py`` file or an importable name.
-Standard input is a socket that carries one JSON object a line, both ways. The first answer says
-whether the function loaded; each later one is for one point.
+Usage: ``python -m gradpce.simulators._worker SOCKET LOADER SETTINGS``. LOADER names a function of
+ours that takes SETTINGS, a JSON object, and returns the function that answers a request. The socket
+carries one JSON object a line, both ways. The first answer says whether the code loaded.
 """
 
 import errno
 import faulthandler
-import importlib
-import importlib.util
-import inspect
 import json
 import os
+import pkgutil
 import socket
 import sys
+import time
 import traceback
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from types import ModuleType
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from gradpce.simulators.interface import SimulationError
 
-from gradpce.simulators._returns import as_answer
-
-
-def import_module(name: str) -> ModuleType:
-    if not name.endswith(".py"):
-        sys.path.insert(0, os.getcwd())
-        return importlib.import_module(name)
-    path = Path(name)
-    sys.path.insert(0, str(path.parent))
-    # The user's random.py or signal.py must not displace a module that is in use.
-    name = path.stem if path.stem not in sys.modules else f"user_{path.stem}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec
-    assert spec.loader
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+Message = dict[str, Any]
+# How long a rank that failed waits for the others, which may be waiting for it in a collective.
+_PATIENCE_SECONDS = 5.0
 
 
-def load(module: ModuleType, name: str) -> Callable[[np.ndarray, bool], Any]:
-    """The function, as one that takes a point and whether the gradient is wanted."""
-    function: Any = module
-    for part in name.split("."):
-        function = getattr(function, part)
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # Compiled functions may not have one.
-        return lambda x, gradient: function(x)
-    asks = "gradient" in signature.parameters
-    try:
-        signature.bind(None, **({"gradient": True} if asks else {}))
-    except TypeError:
-        raise TypeError(f"it must take (x) or (x, gradient), not {signature}") from None
-    return lambda x, gradient: function(x, gradient=gradient) if asks else function(x)
-
-
-def failure(error: Exception) -> dict[str, str]:
+def failure(error: Exception) -> Message:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return {"errno": error.errno, "filename": str(error.filename or "")}
     traceback.print_exc()
-    return {"error": f"{type(error).__name__}: {error}"[:500]}
+    kind = "" if isinstance(error, SimulationError) else f"{type(error).__name__}: "
+    return {"error": kind + " ".join(str(error).split())[:500]}
 
 
-def main(module_name: str, function_name: str) -> None:
+def has_failed(answer: Message) -> bool:
+    return "error" in answer or "errno" in answer
+
+
+class Channel:
+    """The way to the caller. Of several ranks, the first speaks for all."""
+
+    def __init__(self, address: str, ranks: int) -> None:
+        self.world: Any = None
+        if ranks > 1:
+            from mpi4py import MPI
+
+            self.world = MPI.COMM_WORLD.Dup()
+        self._speaks = self.world is None or self.world.rank == 0
+        if self._speaks:
+            self._socket = socket.socket(socket.AF_UNIX)
+            self._socket.connect(address)
+            self._lines = self._socket.makefile()
+
+    def receive(self) -> Message | None:
+        line = self._lines.readline() if self._speaks else None
+        line = line if self.world is None else self.world.bcast(line)
+        return json.loads(line) if line else None
+
+    def send(self, answer: Message) -> bool:
+        """Whether the answer that went out was a success."""
+        if self.world is not None:
+            arrival = self.world.Ibarrier()
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            while has_failed(answer) and not arrival.Test():
+                if time.monotonic() > deadline:
+                    self._write(answer | {"fatal": True})
+                    self.world.Abort(1)
+                time.sleep(0.01)
+            arrival.Wait()
+            failures = self.world.allgather(answer if has_failed(answer) else None)
+            answer = next(filter(None, failures), answer)
+        self._write(answer)
+        return not has_failed(answer)
+
+    def _write(self, answer: Message) -> None:
+        if self._speaks:
+            self._socket.sendall(json.dumps(answer).encode() + b"\n")
+
+
+def main(address: str, loader: str, settings: str) -> None:
     faulthandler.enable()
-    # Take the socket off standard input, where the user's code might read from it.
-    channel = socket.socket(fileno=os.dup(0))
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     del sys.argv[1:]  # Some libraries, PETSc among them, parse it on import.
-
-    def send(answer: Mapping[str, Any]) -> None:
-        channel.sendall(json.dumps(answer).encode() + b"\n")
-
+    ranks = int(os.environ["GRADPCE_MPI_RANKS"])
+    respond: Callable[[Message], Message]
     try:
-        module = import_module(module_name)
-        function = load(module, function_name)
+        respond, greeting = pkgutil.resolve_name(loader)(**json.loads(settings))
     except Exception as error:
-        send(failure(error))
+        greeting = failure(error)
+    # Only now, since the user's libraries may want to start MPI themselves.
+    channel = Channel(address, ranks)
+    if ranks > 1 and channel.world.size != ranks:
+        greeting = {"error": f"the launcher started {channel.world.size} of {ranks} MPI ranks"}
+    if not channel.send(greeting):
         return
-    send({"file": getattr(module, "__file__", None)})
-    for line in channel.makefile():
-        request = json.loads(line)
+    while (request := channel.receive()) is not None:
         try:
-            point, gradient = request["point"], request["gradient"]
-            has_words = any(isinstance(entry, str) for entry in point)
-            returned = function(np.array(point, dtype=object if has_words else float), gradient)
-            send(as_answer(returned, request["inputs"], request["outputs"], gradient))
+            answer = respond(request)
         except Exception as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-                send({"errno": error.errno, "filename": str(error.filename or "")})
-            else:
-                send(failure(error))
+            answer = failure(error)
+        channel.send(answer)
 
 
 if __name__ == "__main__":

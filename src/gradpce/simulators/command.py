@@ -1,13 +1,11 @@
 """A simulator that is a command, and speaks Dakota's parameters and results files."""
 
 import contextlib
-import fcntl
 import hashlib
 import itertools
 import json
 import os
 import re
-import shlex
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,15 +13,17 @@ from pathlib import Path
 
 import numpy as np
 
-from gradpce._files import atomic_write
+from gradpce._files import atomic_write, locked
 from gradpce.errors import InputError
 from gradpce.simulators import dakota
 from gradpce.simulators._process import GuardedProcess, describe_exit
+from gradpce.simulators._templates import Templates
 from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator, as_names
+from gradpce.simulators.launch import Launch, split_command
 
 _PARAMETERS, _RESULTS, _LOG, _OUTCOME = "params.in", "results.out", "output.log", "outcome.txt"
 _FINISHED = "finished"
-_SHELL_OPERATOR = re.compile(r"\|\|?|&&?|;|<|[12&]?>>?(&[12])?")
+_FILE_VARIABLES = {"DAKOTA_PARAMETERS_FILE": _PARAMETERS, "DAKOTA_RESULTS_FILE": _RESULTS}
 
 
 class CommandSimulator(Simulator):
@@ -40,13 +40,18 @@ class CommandSimulator(Simulator):
         Holds a directory for each run. A run that finished there is read, not repeated, so a
         changed simulator needs a new `directory`.
     base
-        Where the program, the files among its arguments and `copy_files` are looked for.
+        Where the program, the files among its arguments and the templates are looked for.
     differentiated, timeout
         As for `Simulator`.
     output, responses
         The response or responses that are wanted, and all of the driver's responses in order.
-    copy_files
-        Files or folders copied into each run's directory, such as an input template.
+    copy_files, link_files
+        Files or folders to copy or link into each run's directory, such as an input template or
+        a mesh. ``*`` and ``?`` are wildcards.
+    launch
+        Threads and MPI ranks.
+    active_set_vector
+        False asks for every gradient in every run, as Dakota's ``deactivate`` does.
     aprepro
         Write the parameters as ``{ name = value }``.
     """
@@ -63,6 +68,9 @@ class CommandSimulator(Simulator):
         output: str | Sequence[str] | None = None,
         responses: Sequence[str] = (),
         copy_files: Sequence[str | Path] = (),
+        link_files: Sequence[str | Path] = (),
+        launch: Launch | None = None,
+        active_set_vector: bool = True,
         aprepro: bool = False,
     ) -> None:
         super().__init__(names, differentiated, timeout)
@@ -77,66 +85,64 @@ class CommandSimulator(Simulator):
         for name in (*self.names, *self._responses):
             if name.split() != [name]:
                 raise InputError(f"Dakota's files allow no space in a name: rename {name!r}")
-        self._copied = [self._base / Path(path).expanduser() for path in copy_files]
-        for path in self._copied:
-            if not path.exists():
-                raise InputError(f"copy_files: {path} does not exist")
-            if path.name in (_PARAMETERS, _RESULTS, _LOG, _OUTCOME):
-                raise InputError(f"copy_files: each run writes a {path.name} of its own")
-            if self._directory.resolve().is_relative_to(path.resolve()):
-                raise InputError(f"copy_files: {path} holds the runs themselves")
-        self._arguments, self._named_files = self._resolve(_split(command))
+        self._launch, self._active_set_vector = launch or Launch(), active_set_vector
+        reserved = _PARAMETERS, _RESULTS, _LOG, _OUTCOME
+        self._templates = Templates(copy_files, link_files, self._base, self._directory, reserved)
+        self._named_files: dict[str, Path] = {}
+        program, *words = split_command(command, "command")
+        self._arguments = [self._find_program(program), *self._resolve(words)]
 
     def sources(self) -> dict[str, Path]:
         """The command's own files, as ``<argument 0>`` and so on, and those in a run's folder."""
-        placed = {
-            file.relative_to(path.parent).as_posix(): file
-            for path in self._copied
-            for file in (path, *sorted(path.rglob("*")))
-            if file.is_file()
-        }
-        return self._named_files | placed
+        return self._named_files | self._templates.files()
 
-    def _resolve(self, words: list[str]) -> tuple[list[str], dict[str, Path]]:
-        """Make the user's paths absolute, since the command runs in another directory."""
-        local = self._base / os.path.expanduser(words[0])
-        if local.is_file() and not os.access(local, os.X_OK):
+    def _find_program(self, word: str) -> str:
+        """As Dakota does: in the run's directory, in `base`, then on the PATH."""
+        local, template = self._base / os.path.expanduser(word), self._templates.original(word)
+        # Dakota reads ./name from where it started.
+        if template and template.is_file() and not (word.startswith("./") and local.is_file()):
+            file, program = template, os.path.join(".", os.path.normpath(word))
+        elif local.is_file():
+            file, program = local, os.path.abspath(local)
+            self._named_files["<argument 0>"] = local
+        elif "/" not in word and (found := shutil.which(word)):
+            return os.path.abspath(found)
+        else:
+            raise InputError(f"command: there is no {word!r} in {self._base} or on the PATH")
+        if not os.access(file, os.X_OK):
             raise InputError(
-                f"command: {local} is not executable. Run chmod +x on it, or put its "
+                f"command: {file} is not executable. Run chmod +x on it, or put its "
                 "interpreter first."
             )
-        program = str(local) if local.is_file() else "/" not in words[0] and shutil.which(words[0])
-        if not program:
-            raise InputError(f"command: there is no {words[0]!r} in {self._base} or on the PATH")
-        arguments = [os.path.abspath(program)]
-        files = {"<argument 0>": local} if local.is_file() else {}
-        in_run_directory = {_PARAMETERS, _RESULTS, *(path.name for path in self._copied)}
-        for position, word in enumerate(words[1:]):
+        return program
+
+    def _resolve(self, words: list[str]) -> list[str]:
+        """Make the user's paths absolute, since the command runs in another directory."""
+        arguments = []
+        for position, word in enumerate(words, 1):
             path = self._base / os.path.expanduser(word)
-            if os.path.normpath(word).split("/")[0] in in_run_directory:
+            if os.path.normpath(word) in (_PARAMETERS, _RESULTS) or self._templates.original(word):
                 pass
             elif os.path.isfile(path):
-                files[f"<argument {position + 1}>"] = path
+                self._named_files[f"<argument {position}>"] = path
                 word = str(path)
-            elif position == 0 and re.fullmatch(r"[^-]\S*\.(py|sh|jl|pl|R|m)", word):
+            elif position == 1 and re.fullmatch(r"[^-]\S*\.(py|sh|jl|pl|R|m)", word):
                 raise InputError(f"command: the script {path} does not exist")
-            arguments.append(word.replace("{PARAMETERS}", _PARAMETERS))
-            arguments[-1] = arguments[-1].replace("{RESULTS}", _RESULTS)
+            word = word.replace("{PARAMETERS}", _PARAMETERS).replace("{RESULTS}", _RESULTS)
+            for variable, name in _FILE_VARIABLES.items():
+                word = word.replace(f"${variable}", name)
+            arguments.append(word)
         if not any("{PARAMETERS}" in word or "{RESULTS}" in word for word in words):
             arguments += [_PARAMETERS, _RESULTS]
-        return arguments, files
+        return arguments
 
     def _run(self, point: Entries, gradient: bool) -> Result:
         has_words = any(isinstance(entry, str) for entry in point)
         data = json.dumps(point).encode() if has_words else np.array(point, "<f8").tobytes()
         key = hashlib.sha256(data).hexdigest()[:16]
         home = self._directory / key
-        home.mkdir(parents=True, exist_ok=True)
-        with open(home / "lock", "wb") as lock:
-            # The guard holds it too, so we wait while a killed campaign's run is being ended.
-            # Some cluster file systems have no locks.
-            with contextlib.suppress(OSError):
-                fcntl.flock(lock, fcntl.LOCK_EX)
+        # The guard holds the lock too, so we wait while a killed campaign's run is being ended.
+        with locked(home / "lock") as lock:
             earlier = None
             for attempt in itertools.count(1):
                 run = home / f"run-{attempt}"
@@ -148,7 +154,7 @@ class CommandSimulator(Simulator):
                         return earlier
             # The same point always gets the same id, which fits a Fortran default integer.
             self._prepare(run, point, gradient, eval_id=int(key[:7], 16) + 1)
-            self._execute(run, lock.fileno())
+            self._execute(run, lock)
             try:
                 return self._read(run, gradient)
             except ValueError as error:
@@ -159,26 +165,29 @@ class CommandSimulator(Simulator):
 
     def _prepare(self, run: Path, point: Entries, gradient: bool, eval_id: int) -> None:
         run.mkdir()
-        for path in self._copied:
-            if path.is_dir():
-                shutil.copytree(path, run / path.name)
-            else:
-                shutil.copy(path, run)
+        self._templates.place(run)
+        for name, entry in zip(self.names, point, strict=True):
+            if isinstance(entry, str) and (not entry.isprintable() or '"' in entry or not entry):
+                raise InputError(f"Dakota's files cannot hold the level {entry!r} of {name}")
+        wanted = self._outputs if gradient else ()
         text = dakota.format_parameters(
             self.names,
             point,
             self._responses,
-            self._outputs,
+            gradients=wanted if self._active_set_vector else self._responses,
             differentiated=self.differentiated,
-            gradient=gradient,
             eval_id=eval_id,
             aprepro=self._aprepro,
         )
         (run / _PARAMETERS).write_text(text, encoding="utf-8")
 
     def _execute(self, run: Path, lock: int) -> None:
+        environment = self._launch.environment() | _FILE_VARIABLES
+        folders = str(run), ".", str(self._base), environment.get("PATH", os.defpath)
+        environment |= {"PATH": os.pathsep.join(folders), "PWD": str(run)}
+        command = [*self._launch.prefix(self._base), *self._arguments]
         with open(run / _LOG, "wb") as log:
-            process = GuardedProcess(self._arguments, run, log, hold=[lock])
+            process = GuardedProcess(command, run, log, environment, hold=[lock])
         try:
             code = process.wait(self._timeout)
         finally:
@@ -214,16 +223,3 @@ class CommandSimulator(Simulator):
         if result.gradient_failure:
             failure = f"{_RESULTS}: {result.gradient_failure}; see {run / _LOG}"
         return replace(result, gradient_failure=failure)
-
-
-def _split(command: str | Sequence[str]) -> list[str]:
-    try:
-        words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
-    except ValueError as error:
-        raise InputError(f"command: {error} in {command!r}") from None
-    if not words:
-        raise InputError("command: it is empty")
-    if isinstance(command, str):
-        for word in filter(_SHELL_OPERATOR.fullmatch, words):
-            raise InputError(f"command: {word!r} needs a shell, and none is used. Write a script.")
-    return words

@@ -32,15 +32,17 @@ def format_parameters(
     names: Sequence[str],
     point: Sequence[float | int | str],
     responses: Sequence[str],
-    outputs: Sequence[str],
     *,
+    gradients: Sequence[str],
     differentiated: Sequence[str],
-    gradient: bool,
     eval_id: int,
     aprepro: bool = False,
 ) -> str:
-    """The parameters file that asks for some of the responses, with or without gradients."""
-    request = _VALUE | _GRADIENT if gradient else _VALUE
+    """The parameters file that asks for every response, and for the `gradients` of some.
+
+    Dakota's own drivers take it that every value is wanted, and fail if one is not.
+    """
+    requests = {name: _VALUE | _GRADIENT * (name in gradients) for name in responses}
 
     def line(value: object, tag: str) -> str:
         return f"{'{':>21} {tag:<15} = {value:>23} }}\n" if aprepro else f"{value:>43} {tag}\n"
@@ -59,7 +61,7 @@ def format_parameters(
             heading(len(names), "variables"),
             *(line(entry(x), name) for name, x in zip(names, point, strict=True)),
             heading(len(responses), "functions"),
-            *(line(request * (r in outputs), f"ASV_{i}:{r}") for i, r in enumerate(responses, 1)),
+            *(line(requests[r], f"ASV_{i}:{r}") for i, r in enumerate(responses, 1)),
             heading(len(differentiated), "derivative_variables"),
             *(line(names.index(x) + 1, f"DVV_{i}:{x}") for i, x in enumerate(differentiated, 1)),
             heading(0, "analysis_components"),
@@ -96,7 +98,7 @@ class Results:
         raise ValueError(f"{len(self.gradients)} gradients follow {len(self.values)} values")
 
     def _position(self, responses: Sequence[str], outputs: Sequence[str], output: str) -> int:
-        """Many drivers ignore the active set vector and write every response, so allow both."""
+        """Allow every response or the wanted ones alone, as earlier releases asked."""
         if self.labels.count(output) > 1:
             raise ValueError(f"{self.labels.count(output)} values have the label {output}")
         if output in self.labels:

@@ -5,11 +5,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gradpce.errors import InputError
+
+if TYPE_CHECKING:
+    from gradpce.simulators.derivatives import Neighbourhood
 
 # An entry for each input. The level of a discrete input may be a word or a whole number.
 Point = Sequence[float | int | str] | np.ndarray
@@ -56,6 +59,11 @@ class Simulator(ABC):
         Seconds allowed for one run.
     """
 
+    # Of the gradient's length. Continuous adjoints and frozen turbulence models are seldom better.
+    gradient_tolerance = 0.02
+    # What to tell a user whose gradient is wrong.
+    gradient_advice = ""
+
     def __init__(
         self, names: Iterable[str], differentiated: Iterable[str] | None, timeout: float | None
     ) -> None:
@@ -76,7 +84,7 @@ class Simulator(ABC):
         Raises SimulationError if this sample has no value. What is no fault of the sample, such
         as a full disk or a server that is down, raises InputError or OSError.
         """
-        return self._run(self._entries(point), bool(gradient and self.differentiated))
+        return self._run(self.entries(point), bool(gradient and self.differentiated))
 
     def check(self) -> None:  # noqa: B027
         """Raise InputError if the model cannot be run. It is never run to find out."""
@@ -87,6 +95,9 @@ class Simulator(ABC):
     def sources(self) -> dict[str, Path]:
         """The user's files that define the model, by names that a move or a respelling keeps."""
         return {}
+
+    def check_adjoint(self, around: "Neighbourhood") -> None:  # noqa: B027
+        """Raise WrongGradient for a fault that differences of the values could miss."""
 
     def value(self, point: Point) -> float:
         """The only output, as `gradpce.models.Model` gives it."""
@@ -107,7 +118,8 @@ class Simulator(ABC):
             raise SimulationError(f"the value must be one number, not {len(result.values)}")
         return float(result.values[0])
 
-    def _entries(self, point: Point) -> Entries:
+    def entries(self, point: Point) -> Entries:
+        """The point as Python's floats, whole numbers and words."""
         if np.ndim(point) != 1 or len(point) != self.dimension:
             raise InputError(f"a point needs {self.dimension} inputs, not shape {np.shape(point)}")
         entries: Entries = []

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 
-from gradpce.models import _firedrake
+from gradpce.simulators.firedrake import start as _firedrake
 
 # What srun exports to a step of one task.
 SRUN = {

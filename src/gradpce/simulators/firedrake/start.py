@@ -1,4 +1,4 @@
-"""Import Firedrake as one serial process, on a laptop, as root or inside a Slurm job."""
+"""Import Firedrake as one process or as MPI ranks, on a laptop, as root or inside a Slurm job."""
 
 import atexit
 import functools
@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 _MISSING = (
-    "The elliptic and channel models need Firedrake, which is not installed. In a checkout of "
+    "This model needs Firedrake, which is not installed. In a checkout of "
     "gradpce, `envs/install.sh` builds it into .venv (as do `make run` and `make test`). Or "
     "follow https://www.firedrakeproject.org/install and install gradpce in that environment."
 )
@@ -33,8 +33,8 @@ def import_firedrake() -> Any:
     cache = kernel_cache()
     os.environ.setdefault("PYOP2_CACHE_DIR", str(cache / "pyop2"))
     os.environ.setdefault("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", str(cache / "tsfc"))
-    with _serial_start(), warnings.catch_warnings():
-        # Mesh partitioners are of no use to one process.
+    with _quiet_start(), warnings.catch_warnings():
+        # PETSc falls back on a partitioner of its own, and one process needs none.
         warnings.filterwarnings("ignore", "No external package for")
         return importlib.import_module("firedrake")
 
@@ -69,7 +69,7 @@ def _scratch_directory() -> Path:
 
 
 @contextmanager
-def _serial_start() -> Iterator[None]:
+def _quiet_start() -> Iterator[None]:
     """Hide from PETSc and MPI, while they start, what is not meant for them."""
     settings = {
         "OMP_NUM_THREADS": "1",
@@ -77,7 +77,8 @@ def _serial_start() -> Iterator[None]:
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
     hidden = {}
-    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+    launched = "OMPI_COMM_WORLD_SIZE" in os.environ or os.getenv("GRADPCE_LAUNCHED") == "1"
+    if not launched:
         # Under srun, Open MPI looks for Slurm's process manager, and aborts without one.
         launcher = [name for name in os.environ if name.startswith(("SLURM", "PMI"))]
         hidden = {name: os.environ.pop(name) for name in launcher}

@@ -1,0 +1,39 @@
+"""Cases II and III in plain Firedrake, written and run as a user's problem is.
+
+Each module has the two functions that a user would write, for the mesh and for the solve.
+"""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+from gradpce.models._arguments import check_count
+from gradpce.simulators import Simulator
+from gradpce.simulators.firedrake.start import import_firedrake
+
+__all__ = ["plain_channel", "plain_elliptic"]
+
+
+def plain_elliptic(cells: int = 256, *, dimension: int = 30, **parameters: float) -> Simulator:
+    """Case II, with the arguments of `elliptic.Elliptic`."""
+    import_firedrake()
+    from gradpce.models.plain import elliptic
+
+    return _problem(elliptic.square(cells), elliptic.centre_value, dimension, parameters)
+
+
+def plain_channel(
+    cells: Sequence[int] = (120, 5), *, dimension: int = 20, **parameters: float
+) -> Simulator:
+    """Case III, with the arguments of `channel.Channel` but for `derivative`."""
+    import_firedrake()
+    from gradpce.models.plain import channel
+
+    return _problem(channel.half_channel(cells), channel.centre_velocity, dimension, parameters)
+
+
+def _problem(mesh: Any, solve: Any, dimension: int, parameters: dict[str, float]) -> Simulator:
+    from gradpce.simulators.firedrake.problem import Problem
+
+    names = [f"xi{k + 1}" for k in range(check_count("dimension", dimension))]
+    return Problem(mesh, functools.partial(solve, **parameters), names)

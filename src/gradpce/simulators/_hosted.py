@@ -1,0 +1,220 @@
+"""Simulators whose Python code runs in a worker (`_worker.py`), which serves many runs."""
+
+import contextlib
+import json
+import os
+import socket
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from gradpce.errors import InputError
+from gradpce.simulators._process import GuardedProcess, describe_exit, readable
+from gradpce.simulators._user_code import locate
+from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator, as_names
+from gradpce.simulators.launch import Launch
+
+Message = dict[str, Any]
+# Loading is apart from the time limit: an import may take far longer than a call.
+_LOAD_SECONDS = 600.0
+_EXIT_SECONDS = 5.0
+# The path of a socket has at most about 100 bytes.
+_LONGEST_TEMPORARY_PATH = 60
+
+
+class HostedSimulator(Simulator):
+    """A user's Python code in another process, which is replaced after a crash or a hang.
+
+    Parameters
+    ----------
+    function
+        ``"file.py:name"`` or ``"package.module:name"``.
+    directory
+        Where the code's output and tracebacks are logged.
+    base
+        Where the file or module is looked for, and the code's working directory.
+    output
+        Which entries are wanted, if the function returns a dict. Default: all.
+    launch
+        Threads and MPI ranks. Every rank calls the function, and the first one's answer counts.
+    names, differentiated, timeout
+        As for `Simulator`.
+    """
+
+    # The function that loads the code in the worker, by its importable name.
+    _loader: str
+
+    def __init__(
+        self,
+        function: str,
+        names: Sequence[str],
+        directory: str | Path,
+        *,
+        base: str | Path = ".",
+        timeout: float | None = None,
+        differentiated: Sequence[str] | None = None,
+        output: str | Sequence[str] | None = None,
+        launch: Launch | None = None,
+    ) -> None:
+        super().__init__(names, differentiated, timeout)
+        self._directory, self._base = Path(directory).absolute(), Path(base).absolute()
+        self._function = function
+        self._launch = launch or Launch()
+        self._code = {"function": locate(function, self._base, "function")}
+        self._settings: Message = {
+            "names": self.names,
+            "differentiated": self.differentiated,
+            "outputs": as_names(output),
+        }
+        self._worker: _Worker | None = None
+
+    def check(self) -> None:
+        self._load()
+
+    def sources(self) -> dict[str, Path]:
+        """The file of each function. A module is loaded to find it."""
+        files = {key: module for key, (module, _) in self._code.items()}
+        if not all(file.endswith(".py") for file in files.values()):
+            files = self._load()
+        return {f"<{key}>": Path(file) for key, file in files.items() if file}
+
+    def close(self) -> None:
+        worker, self._worker = self._worker, None
+        if worker:
+            worker.close()
+
+    def _load(self) -> dict[str, str]:
+        # As one process: this is done where the campaign starts, which may be a login node.
+        with tempfile.TemporaryDirectory() as logs:
+            worker, greeting = self._start(Path(logs), Launch())
+            worker.close()
+        return greeting["files"]
+
+    def _start(self, logs: Path, launch: Launch) -> tuple["_Worker", Message]:
+        arguments = [self._loader, json.dumps(self._settings | self._code)]
+        worker = _Worker(arguments, self._base, logs, launch)
+        try:
+            greeting = worker.receive(max(_LOAD_SECONDS, self._timeout or 0))
+            if "error" in greeting:
+                cause = greeting["error"] + (worker.last_words() if worker.ended else "")
+                raise InputError(f"function: cannot load {self._function}: {cause}")
+        except BaseException:
+            worker.close()
+            raise
+        return worker, greeting
+
+    def _ask(self, request: Message, seconds: float | None) -> Message:
+        if self._worker is None or self._worker.ended:
+            self._worker, _ = self._start(self._directory, self._launch)
+        self._worker.send(request)
+        answer = self._worker.receive(seconds)
+        if "blameless" in answer:
+            raise InputError(f"{answer['blameless']}: {answer['error']}; see {self._worker.log}")
+        return answer
+
+    def _run(self, point: Entries, gradient: bool) -> Result:
+        answer = self._ask({"point": point, "gradient": gradient}, self._timeout)
+        try:
+            if "error" in answer:
+                raise ValueError(answer["error"])
+            rows, failure = answer.get("gradients"), answer.get("gradient_failure")
+            result = self._result(answer["values"], rows, failure, answer["names"])
+        except ValueError as error:
+            raise SimulationError(self._record(point, error)) from None
+        if result.gradient_failure:
+            return replace(result, gradient_failure=self._record(point, result.gradient_failure))
+        return result
+
+    def _record(self, point: Entries, cause: object) -> str:
+        assert self._worker
+        with open(self._worker.log, "a", encoding="utf-8", errors="replace") as log:
+            print(f"Failed at x = {point}: {cause}", file=log)
+        return f"{self._function}: {cause}; see {self._worker.log}"
+
+
+class _Worker:
+    """Our end of one `_worker.py` process."""
+
+    def __init__(self, arguments: list[str], base: Path, logs: Path, launch: Launch) -> None:
+        prefix = launch.prefix(base)
+        logs.mkdir(parents=True, exist_ok=True)
+        descriptor, name = tempfile.mkstemp(prefix="function-", suffix=".log", dir=logs)
+        os.close(descriptor)
+        self.log = Path(name)
+        self.ended = False
+        # A launcher passes on no descriptor, so the worker finds us by a name, in a private folder.
+        too_long = len(os.fsencode(tempfile.gettempdir())) > _LONGEST_TEMPORARY_PATH
+        self._folder = tempfile.TemporaryDirectory(None, "gradpce-", "/tmp" if too_long else None)
+        address = os.path.join(self._folder.name, "socket")
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.bind(address)
+        self._listener.listen()
+        self._channel: socket.socket | None = None
+        with open(self.log, "ab") as log:
+            # No bytecode: its time stamps can miss an edit, and it litters the user's folder.
+            python = [sys.executable, "-BPu", "-m", "gradpce.simulators._worker", address]
+            command = [*prefix, *python, *arguments]
+            self._process = GuardedProcess(command, base, log, launch.environment())
+
+    def send(self, request: Message) -> None:
+        assert self._channel
+        with contextlib.suppress(ConnectionError):  # `receive` finds out what happened.
+            self._channel.sendall(json.dumps(request).encode() + b"\n")
+
+    def receive(self, seconds: float | None) -> Message:
+        """The next answer, or an error in the same form if the process dies or takes too long."""
+        line = bytearray()
+        try:
+            while not line.endswith(b"\n"):
+                source = self._channel or self._listener
+                ready = readable([source, self._process], seconds)
+                if not ready:
+                    return {"error": f"it passed the time limit of {seconds:g} s"}
+                chunk = b""
+                if self._listener in ready:
+                    self._channel, _ = self._listener.accept()
+                    self._folder.cleanup()
+                    continue
+                if source in ready:
+                    with contextlib.suppress(ConnectionError):
+                        chunk = source.recv(1 << 16)
+                if not chunk:
+                    code = self._process.wait(_EXIT_SECONDS)
+                    return {"error": f"it {'hung' if code is None else describe_exit(code)}"}
+                line += chunk
+        finally:
+            # Also after Ctrl-C, or this point's late answer would be taken for the next one's.
+            if not line.endswith(b"\n"):
+                self._stop()
+        answer = json.loads(line)
+        if answer.get("fatal"):
+            self._stop()
+        if "errno" in answer:
+            # A full disk is no fault of this sample.
+            raise OSError(answer["errno"], os.strerror(answer["errno"]), answer["filename"])
+        return answer
+
+    def last_words(self) -> str:
+        text = " ".join(self.log.read_text(errors="replace").replace("--", "").split())
+        return f". It wrote: {text[-400:]}" if text else ""
+
+    def close(self) -> None:
+        if not self.ended:
+            # Let it leave by itself, so that the user's files are flushed.
+            if self._channel:
+                self._channel.close()
+                with contextlib.suppress(InterruptedError):
+                    self._process.wait(_EXIT_SECONDS)
+            self._stop()
+        if self.log.exists() and self.log.stat().st_size == 0:
+            self.log.unlink()
+
+    def _stop(self) -> None:
+        self.ended = True
+        for end in filter(None, (self._channel, self._listener)):
+            end.close()
+        self._folder.cleanup()
+        self._process.stop()
