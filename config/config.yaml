@@ -112,3 +112,24 @@ experiments:
   elliptic_two_meshes:
     <<: *elliptic_one_mesh
     coarse: {mesh: 16x16, cost: 1/11, runs: 11}
+
+  # Both PDEs again, by Firedrake's own solvers and adjoint. The table `solvers` compares the two.
+  elliptic_firedrake: &plain
+    group: case_2
+    model: {kind: elliptic, solver: firedrake}
+    meshes: [16x16]
+    reference: {mesh: 16x16, samples: 30, gradients: true}
+    validation: 10
+    nu: 2
+    methods: [l1]
+    degree: 2
+    budgets: [20]
+    replications: 2
+    figures: []
+
+  channel_firedrake:
+    <<: *plain
+    group: case_3
+    model: {kind: channel, solver: firedrake}
+    meshes: [40x2]
+    reference: {mesh: 40x2, samples: 30, gradients: true}

@@ -30,4 +30,5 @@ except InputError as error:
     raise SystemExit(f"Error: {error}") from None
 
 os.environ[PARENT] = str(os.getpid())
+limits.limit_memory(workflow)
 RESULTS = plan.directory

@@ -68,8 +68,7 @@ rule run_round:
         "../envs/gradpce.yaml"
     threads: lambda w: limits.solve_threads(run_job(w))
     resources:
-        mem_mb=lambda w, attempt: limits.solve_megabytes(run_job(w), attempt),
-        runtime=lambda w, attempt: limits.solve_minutes(run_job(w), attempt),
+        **limits.solve_resources(run_job),
     params:
         job=run_job,
     script:

@@ -19,12 +19,7 @@ rule solve_samples:
         "../envs/gradpce.yaml"
     threads: lambda w: limits.solve_threads(plan.job("solve", w.job))
     resources:
-        mem_mb=lambda w, attempt: limits.solve_megabytes(
-            plan.job("solve", w.job), attempt
-        ),
-        runtime=lambda w, attempt: limits.solve_minutes(
-            plan.job("solve", w.job), attempt
-        ),
+        **limits.solve_resources(lambda w: plan.job("solve", w.job)),
     params:
         job=lambda w: plan.job("solve", w.job),
     script:
@@ -47,3 +42,19 @@ rule solve_flow:
         key=lambda _: outputs.flow_source.key,
     script:
         "../scripts/solve_flow.py"
+
+
+rule compare_solvers:
+    input:
+        stamp=lambda _: plan.stamp,
+    output:
+        table=plan.table("solvers"),
+    log:
+        RESULTS / "logs/solvers.log",
+    conda:
+        "../envs/gradpce.yaml"
+    resources:
+        mem_mb=lambda _, attempt: 1500 * attempt,
+        runtime=lambda _, attempt: 15 * attempt,
+    script:
+        "../scripts/compare_solvers.py"

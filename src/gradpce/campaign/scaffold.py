@@ -9,7 +9,13 @@ import yaml
 from gradpce._files import atomic_write
 from gradpce.errors import InputError
 
-EXAMPLES = {"function": "model.py", "command": "simulate.py", "table": "runs.csv"}
+EXAMPLES = {
+    "function": "model.py",
+    "command": "simulate.py",
+    "table": "runs.csv",
+    "firedrake": "plate.py",
+    "umbridge": "server.py",
+}
 
 _HERE = Path(__file__).resolve().parent
 _CONFIG, _STUDY = Path("config.yaml"), Path("study.yaml")

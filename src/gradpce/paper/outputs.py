@@ -23,11 +23,13 @@ class Outputs:
 
     @cached_property
     def extra_tables(self) -> list[str]:
-        """The flow and theory tables that this run computes, or else finds."""
+        """The flow, solvers and theory tables that this run computes, or else finds."""
         wanted = {f"theory/{name}": self._plan.wants_theory for name in THEORY_TABLES}
         wanted = wanted if self._config.theory else {}
         if self._flow_experiments:
             wanted["flow"] = any(is_chosen(self._config, name) for name in self._flow_experiments)
+        if self.plain_sources:
+            wanted["solvers"] = any(is_chosen(self._config, name) for name in self.plain_sources)
         return [
             name
             for name, is_wanted in wanted.items()
@@ -37,6 +39,15 @@ class Outputs:
     @property
     def flow_source(self) -> Source:
         return self._plan.grid.sources(self._flow_experiments[0])[0]
+
+    @property
+    def plain_sources(self) -> dict[str, list[Source]]:
+        """Those of each experiment with `solver: firedrake`."""
+        return {
+            name: self._plan.grid.sources(name)
+            for name, experiment in self._config.experiments.items()
+            if getattr(experiment.model, "solver", None) == "firedrake"
+        }
 
     @cached_property
     def figures(self) -> dict[str, list[str]]:

@@ -11,6 +11,8 @@ from gradpce.campaign.kinds.base import Kind
 KINDS = {
     "function": "gradpce.campaign.kinds.function:Function",
     "command": "gradpce.campaign.kinds.command:Command",
+    "firedrake": "gradpce.campaign.kinds.firedrake:Firedrake",
+    "umbridge": "gradpce.campaign.kinds.umbridge:Umbridge",
     "table": "gradpce.campaign.kinds.table:Table",
     "manufactured": "gradpce.paper.kinds.manufactured:Manufactured",
     "elliptic": "gradpce.paper.kinds.elliptic:Elliptic",

@@ -36,6 +36,7 @@ class Demands(NamedTuple):
     megabytes: float = 1000
     threads: int = 1
     ranks: int = 1
+    spans_nodes: bool = False
 
 
 class Kind(Section):
@@ -92,6 +93,10 @@ class Kind(Section):
         """An entry of `meshes` as the tables and the store name it, or a ValueError."""
         return cells_name(entry)
 
+    def mesh_code(self, mesh: str | None) -> Code:
+        """The files that an entry of `meshes` names."""
+        return {}
+
     def columns(self) -> dict[str, Any]:
         """What the tables of recoveries say of the model, beside its name."""
         return {}
@@ -110,8 +115,13 @@ class Kind(Section):
         """The model, ready to run. It may keep runs and logs in `directory`."""
         raise NotImplementedError
 
-    def prepare(self, simulator: Simulator, directory: Path) -> None:
-        """Make the checks that need runs, before a job's first. Raises InputError."""
+    def prepare(self, simulator: Simulator, directory: Path) -> str | None:
+        """Make the checks that need runs, before a job's first. Returns any news for the user."""
+        return None
+
+    def has_gradient(self) -> bool:
+        """False if the model is known to give none, whatever the config's `nu` says."""
+        return True
 
     def demands(self, mesh: str | None) -> Demands:
         return Demands()

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from gradpce.campaign.fields import Words
-from gradpce.campaign.kinds.own import OwnSimulator
+from gradpce.campaign.kinds.own import LocalSimulator, Responses
 from gradpce.campaign.store.first_release import code_digest
 
 if TYPE_CHECKING:
     from gradpce.simulators import Simulator
 
 
-class Command(OwnSimulator):
+class Command(Responses, LocalSimulator):
     command: Any
-    responses: Words[str] = []
     copy_files: Words[str] = []
+    link_files: Words[str] = []
     aprepro: bool = False
+    active_set_vector: bool = True
 
-    KEYED = (*OwnSimulator.KEYED, "command", "responses", "aprepro")
-    NOT_KEYED = (*OwnSimulator.NOT_KEYED, "copy_files")
+    KEYED = (*Responses.KEYED, "command", "aprepro")
+    NOT_KEYED = (*LocalSimulator.NOT_KEYED, "copy_files", "link_files", "active_set_vector")
 
     def without_paths(self, settings: dict[str, Any]) -> dict[str, Any]:
         files, command = self.sources(), settings["command"]
@@ -33,15 +34,12 @@ class Command(OwnSimulator):
         ]
         return {key: settings[key] for key in settings if key != "copy_files"} | {"command": words}
 
-    def for_output(self, name: str) -> Self:
-        is_named = not self.output and name in self.responses
-        return self.model_copy(update={"output": [name]}) if is_named else self
-
     def first_release_code(self) -> str:
         return code_digest([*self.sources().values(), *self.files])
 
     def open(self, mesh: str | None, directory: Path) -> Simulator:
         from gradpce.simulators.command import CommandSimulator
 
-        options = self.model_dump(include={"responses", "copy_files", "aprepro"})
+        keys = {"responses", "copy_files", "link_files", "aprepro", "active_set_vector"}
+        options = self.model_dump(include=keys)
         return CommandSimulator(self.command, directory=directory, **self.options(), **options)

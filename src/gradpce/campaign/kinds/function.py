@@ -5,17 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gradpce.campaign.kinds.own import OwnSimulator, source_of
+from gradpce.campaign.kinds.own import LocalSimulator, source_of
 from gradpce.campaign.store.first_release import code_digest
 
 if TYPE_CHECKING:
     from gradpce.simulators import Simulator
 
 
-class Function(OwnSimulator):
+class Function(LocalSimulator):
     function: str
 
-    KEYED = (*OwnSimulator.KEYED, "function")
+    KEYED = (*LocalSimulator.KEYED, "function")
 
     def without_paths(self, settings: dict[str, Any]) -> dict[str, Any]:
         return settings | {"function": settings["function"].rpartition(":")[2]}

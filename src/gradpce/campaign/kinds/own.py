@@ -6,16 +6,18 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from gradpce.campaign.fields import Count, Name, Positive, Words
-from gradpce.campaign.kinds.base import Kind
+from gradpce.campaign.kinds.base import Demands, Kind
 from gradpce.campaign.store.digests import Code, own_code
 from gradpce.errors import InputError
 
 if TYPE_CHECKING:
     from gradpce.basis.joint import Joint
     from gradpce.campaign.budgets import Size
+    from gradpce.simulators import Simulator
+    from gradpce.simulators.launch import Launch
 
 # A single name enters a key as itself, not as a list.
 _Outputs = Annotated[
@@ -56,9 +58,16 @@ class OwnSimulator(Own):
     timeout: Positive | None = None
     attempts: Count = 1
     files: Words[str] = []
+    check_gradient: bool = False
 
     KEYED: ClassVar[tuple[str, ...]] = (*Own.KEYED, "output")
-    NOT_KEYED: ClassVar[tuple[str, ...]] = (*Own.NOT_KEYED, "timeout", "attempts", "files")
+    NOT_KEYED: ClassVar[tuple[str, ...]] = (
+        *Own.NOT_KEYED,
+        "timeout",
+        "attempts",
+        "files",
+        "check_gradient",
+    )
     NEEDS: ClassVar[tuple[str, ...]] = ("validation",)
 
     def options(self) -> dict[str, Any]:
@@ -81,6 +90,11 @@ class OwnSimulator(Own):
         with closing(self.open(mesh, Path("results"))) as simulator:
             simulator.check()
 
+    def prepare(self, simulator: Simulator, directory: Path) -> str | None:
+        from gradpce.campaign.kinds.gradient_check import check_once
+
+        return check_once(simulator, self.joint(), directory) if self.check_gradient else None
+
     def limits(self) -> tuple[int, float | None]:
         return self.attempts, self.timeout
 
@@ -90,8 +104,61 @@ class OwnSimulator(Own):
     def joined(self, other: Self) -> Self:
         timeout = self.timeout and other.timeout and max(self.timeout, other.timeout)
         output = self.output and other.output and list(dict.fromkeys(self.output + other.output))
-        attempts = max(self.attempts, other.attempts)
-        return self.model_copy(update={"attempts": attempts, "timeout": timeout, "output": output})
+        most = {
+            key: max(getattr(self, key), getattr(other, key))
+            for key in ("attempts", "check_gradient")
+        }
+        return self.model_copy(update=most | {"timeout": timeout, "output": output})
+
+
+class Responses(OwnSimulator):
+    """A simulator whose outputs come in a fixed order, and get their names from the config."""
+
+    responses: Words[str] = []
+
+    KEYED: ClassVar[tuple[str, ...]] = (*OwnSimulator.KEYED, "responses")
+
+    def for_output(self, name: str) -> Self:
+        is_named = not self.output and name in self.responses
+        return self.model_copy(update={"output": [name]}) if is_named else self
+
+
+class LocalSimulator(OwnSimulator):
+    """A simulator that a job starts, on cores and memory that the scheduler has set aside."""
+
+    threads: Count = 1
+    mpi_ranks: Count = 1
+    mem_mb: Annotated[int, Field(ge=1, strict=True)] | None = None
+    launcher: str | list[str] | None = None
+
+    NOT_KEYED: ClassVar[tuple[str, ...]] = (
+        *OwnSimulator.NOT_KEYED,
+        *("threads", "mpi_ranks", "mem_mb", "launcher"),
+    )
+
+    def launch(self) -> Launch:
+        from gradpce.simulators.launch import Launch
+
+        return Launch(self.threads, self.mpi_ranks, self.launcher)
+
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"launch": self.launch()}
+
+    def check(self, mesh: str | None, sizes: dict[tuple[int, int], Size]) -> None:
+        self.launch().prefix(Path.cwd())
+        super().check(mesh, sizes)
+
+    def demands(self, mesh: str | None) -> Demands:
+        megabytes = self.mem_mb or Demands().megabytes * self.mpi_ranks
+        spans_nodes = bool(self.launcher) and self.launch().spans_nodes
+        return Demands(None, megabytes, self.threads, self.mpi_ranks, spans_nodes)
+
+    def joined(self, other: Self) -> Self:
+        """The runs are started as for the one that asks for more cores."""
+        larger = max(self, other, key=lambda one: one.threads * one.mpi_ranks)
+        update = larger.model_dump(include={"threads", "mpi_ranks", "launcher"})
+        update["mem_mb"] = max(self.mem_mb or 0, other.mem_mb or 0) or None
+        return super().joined(other).model_copy(update=update)
 
 
 def existing(name: str, key: str, folder: bool = False) -> Path:

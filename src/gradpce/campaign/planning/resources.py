@@ -5,9 +5,14 @@ its own jobs in `results/<name>/benchmarks/`.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
+
+import psutil
 
 from gradpce.campaign.budgets import Size
+from gradpce.campaign.kinds.base import Demands
 from gradpce.campaign.planning.chains import RunJob
 from gradpce.campaign.planning.grid import Recipe
 from gradpce.campaign.planning.jobs import RecoveryJob, SolveJob
@@ -60,6 +65,35 @@ def solve_minutes(job: SolveJob | RunJob, attempt: int) -> int:
 def solve_megabytes(job: SolveJob | RunJob, attempt: int) -> int:
     first = job.source.spec.demands(job.source.mesh).megabytes + _SNAKEMAKE_MEGABYTES
     return 100 * math.ceil(first / 100) * 2 ** (attempt - 1)
+
+
+def solve_resources(job_of: Callable[[Any], SolveJob | RunJob]) -> dict[str, Callable[..., Any]]:
+    """A rule's resources, as functions of its wildcards. Snakemake leaves out one that is None."""
+
+    def for_ranks(resource: Callable[[Demands], Any]) -> Callable[[Any], Any]:
+        def of(wildcards: Any) -> Any:
+            source = job_of(wildcards).source
+            demands = source.spec.demands(source.mesh)
+            return resource(demands) if demands.ranks > 1 else None
+
+        return of
+
+    return {
+        "mem_mb": lambda wildcards, attempt: solve_megabytes(job_of(wildcards), attempt),
+        "runtime": lambda wildcards, attempt: solve_minutes(job_of(wildcards), attempt),
+        # With `mpi`, Slurm's executor leaves it to the job to start its ranks.
+        "mpi": for_ranks(lambda _: "launcher"),
+        "tasks": for_ranks(lambda demands: demands.ranks),
+        "cpus_per_task": for_ranks(lambda demands: demands.threads),
+        "nodes": for_ranks(lambda demands: None if demands.spans_nodes else 1),
+    }
+
+
+def limit_memory(workflow: Any) -> None:
+    """Snakemake schedules local jobs by their memory only if it is told how much there is."""
+    is_local = workflow.is_main_process and not workflow.non_local_exec
+    if is_local and workflow.global_resources.get("mem_mb").value is None:
+        workflow.register_resource("mem_mb", psutil.virtual_memory().total // 10**6)
 
 
 def solve_threads(job: SolveJob | RunJob) -> int:

@@ -93,5 +93,6 @@ def changed_meanwhile(subject: str) -> InputError:
 
 
 def _label(spec: Kind, mesh: str | None, seed: int, pinned: str | None) -> Label:
-    settings, files = spec.settings() | {"mesh": mesh, "seed": seed}, spec.code()
+    settings = spec.settings() | {"mesh": mesh, "seed": seed}
+    files = spec.code() | spec.mesh_code(mesh)
     return Label(settings, pinned or code_digest(files), files)

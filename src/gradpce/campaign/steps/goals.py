@@ -40,7 +40,9 @@ class Holdings:
     def study(self, wasted: float = 0) -> Study:
         """`wasted` is the cost of the attempts that were repeated."""
         settings = self.settings
-        has_gradients = settings.nu is not None and bool(self.joint.differentiable.any())
+        is_priced = settings.nu is not None and bool(self.joint.differentiable.any())
+        levels = self.goal.sources.items()
+        has = {level: is_priced and source.spec.has_gradient() for level, source in levels}
         return Study(
             self.joint,
             nu=settings.nu or 1,
@@ -48,9 +50,9 @@ class Holdings:
             max_budget=settings.max_budget - wasted,
             seed=self.goal.sources["fine"].seed,
             transform=None if settings.transform == "none" else settings.transform,
-            gradients=has_gradients,
+            gradients=has["fine"],
             coarse_cost=settings.coarse.cost if settings.coarse else None,
-            coarse_gradients=has_gradients,
+            coarse_gradients=has.get("coarse", False),
             outputs=self.outputs,
         )
 

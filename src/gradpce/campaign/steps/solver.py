@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gradpce.campaign.planning.sources import Source
+from gradpce.campaign.steps.running import Tell
 from gradpce.campaign.store.labels import attach
 from gradpce.campaign.store.rows import Row
 from gradpce.simulators import SimulationError, Simulator
@@ -18,12 +19,13 @@ _VERIFY_EVERY = 1.0
 class Solver:
     """It opens the model at the first run, so a job that finds its work stored loads nothing."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, tell: Tell = print) -> None:
         source.verify()
         attach(source.directory, source.label)
         self.about = {"settings": source.label.settings, "code": source.label.code}
         self._source, self._joint = source, source.spec.joint()
         self._simulator: Simulator | None = None
+        self._tell = tell
         self._verified_at = time.monotonic()
 
     @property
@@ -31,7 +33,8 @@ class Solver:
         if self._simulator is None:
             spec, directory = self._source.spec, Path(self._source.store, "runs", self._source.key)
             self._simulator = spec.open(self._source.mesh, directory)
-            spec.prepare(self._simulator, directory)
+            if news := spec.prepare(self._simulator, directory):
+                self._tell(f"{self._source.title}: {news}")
         return self._simulator
 
     def run(self, point: ArrayLike, with_gradient: bool) -> Row:

@@ -28,7 +28,7 @@ def solve_samples(job: SolveJob, points_table: str | Path, tell: Tell = print) -
     save_every = _SAVE_EVERY if source.spec.IS_BUILT_IN else 0.0
     # Until one run has worked, failures say nothing of their points, and use up no attempt.
     has_worked = counts_failures = has_value(source.directory)
-    with closing(Solver(source)) as solver:
+    with closing(Solver(source, tell)) as solver:
         for block, points in zip(job.blocks, read_points(points_table, job.blocks), strict=True):
             path = block.path_in(source.directory)
             with adding_rows(path, SCHEMA, solver.about, save_every) as (rows, add):
@@ -55,7 +55,7 @@ def solve_samples(job: SolveJob, points_table: str | Path, tell: Tell = print) -
 def simulate(job: RunJob, tell: Tell = print) -> None:
     """Store the runs of a surrogate's round, but for those that an earlier job has stored."""
     told_at = time.monotonic()
-    with closing(Solver(job.source)) as solver:
+    with closing(Solver(job.source, tell)) as solver:
         for run in job.runs:
             path = runs.path_of(job.source.directory, job.level, run.position)
             with adding_rows(path, runs.SCHEMA, solver.about, save_every=0) as (rows, add):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from gradpce.campaign.fields import Count, Positive
 from gradpce.campaign.kinds.base import Kind
@@ -45,6 +45,8 @@ class Pde(BuiltIn):
     log_mean: float | None = None
     log_std: Positive | None = None
     correlation_length: Positive | None = None
+    solver: Literal["tuned", "firedrake"] = "tuned"
+    check_gradient: bool = False
 
     KEYED: ClassVar[tuple[str, ...]] = (
         "kind",
@@ -53,20 +55,43 @@ class Pde(BuiltIn):
         "log_std",
         "correlation_length",
     )
+    KEYED_IF_SET = ("solver",)
+    NOT_KEYED = ("check_gradient",)
     NEEDS = ("meshes", "reference", "validation")
 
     def build(self, cells: tuple[int, int], **parameters: Any) -> Model:
         raise NotImplementedError
 
+    def build_plain(self, cells: tuple[int, int], **parameters: Any) -> Simulator:
+        raise NotImplementedError
+
+    def check_sizes(self, cells: tuple[int, int]) -> None:
+        """Raise the InputError that `build` would for this mesh or field, without Firedrake."""
+
+    def parameters(self) -> dict[str, Any]:
+        return self.model_dump(include=set(self.KEYED) - {"kind"}, exclude_none=True)
+
     def model(self, mesh: str | None) -> Any:
-        return self.build(cells_of(mesh), **self.model_dump(exclude={"kind"}, exclude_none=True))
+        """The tuned solver."""
+        return self.build(cells_of(mesh), **self.parameters())
 
     def open(self, mesh: str | None, directory: Path) -> Simulator:
         from gradpce.paper.kinds.in_process import InProcess
 
+        if self.solver == "firedrake":
+            return self.build_plain(cells_of(mesh), **self.parameters())
         return InProcess(self.model(mesh))
 
+    def prepare(self, simulator: Simulator, directory: Path) -> str | None:
+        from gradpce.campaign.kinds.gradient_check import check_once
+
+        return check_once(simulator, self.joint(), directory) if self.check_gradient else None
+
     def check(self, mesh: str | None, sizes: dict[tuple[int, int], Size]) -> None:
+        try:
+            self.check_sizes(cells_of(mesh))
+        except InputError as error:
+            raise InputError(f"the {self.kind} model on {mesh}: {error}") from None
         if importlib.util.find_spec("firedrake") is None:
             try:
                 self.model(mesh)

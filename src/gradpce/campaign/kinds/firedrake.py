@@ -1,0 +1,60 @@
+"""`kind: firedrake`, a user's forward problem, which `firedrake.adjoint` differentiates."""
+
+from __future__ import annotations
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gradpce.campaign.kinds.own import LocalSimulator, source_of
+from gradpce.campaign.store.digests import Code, file_digest
+
+if TYPE_CHECKING:
+    from gradpce.simulators import Simulator
+
+
+class Firedrake(LocalSimulator):
+    mesh: str
+    function: str
+    check_gradient: bool = True
+
+    KEYED = (*LocalSimulator.KEYED, "mesh", "function")
+    ALLOWS = ("meshes", "reference")
+
+    def without_paths(self, settings: dict[str, Any]) -> dict[str, Any]:
+        # In a label, "mesh" is the entry of `meshes`.
+        rest = {key: value for key, value in settings.items() if key != "mesh"}
+        names = {"function": self.function, "mesh_function": self.mesh}
+        return rest | {key: name.rpartition(":")[2] for key, name in names.items()}
+
+    def sources(self) -> dict[str, Path | str]:
+        return {f"<{key}>": source_of(getattr(self, key), key) for key in ("function", "mesh")}
+
+    def mesh_name(self, entry: Any) -> str:
+        """A word stays as it is, and anything else is JSON, so the name gives the entry back."""
+        if isinstance(entry, str) and entry and _entry(entry) == entry:
+            return entry
+        try:
+            if entry not in (None, ""):
+                return json.dumps(entry, separators=(",", ":"), sort_keys=True, allow_nan=False)
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(f"expected a number, a word, or a list or mapping of them, not {entry!r}")
+
+    def mesh_code(self, mesh: str | None) -> Code:
+        path = Path(os.path.expanduser(mesh or ""))
+        return {"<meshes>": (str(path), file_digest(path))} if os.path.isfile(path) else {}
+
+    def open(self, mesh: str | None, directory: Path) -> Simulator:
+        from gradpce.simulators.firedrake.simulator import FiredrakeSimulator
+
+        options = self.options() | {"directory": directory, "level": mesh and _entry(mesh)}
+        return FiredrakeSimulator(self.mesh, self.function, **options)
+
+
+def _entry(name: str) -> Any:
+    try:
+        return json.loads(name)
+    except ValueError:
+        return name

@@ -1,0 +1,67 @@
+"""`kind: firedrake` in both kinds of campaign."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+from campaigns import FUNCTION, build, campaign, run, table
+
+from gradpce import load
+from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.scaffold import create
+from gradpce.errors import InputError
+
+MODEL = {
+    "kind": "firedrake",
+    "name": "slab",
+    "mesh": "problems.py:square",
+    "function": "problems.py:product",
+    "inputs": dict.fromkeys("kfg", {"distribution": "uniform", "low": 1, "high": 3}),
+}
+
+
+@pytest.fixture(autouse=True)
+def problems(workdir):
+    shutil.copy(Path(__file__).parents[2] / "simulators/problems.py", workdir)
+
+
+def source(meshes=None, **keys):
+    return Plan(campaign(FUNCTION, model=MODEL | keys, meshes=meshes)).sources[0]
+
+
+def test_the_example_builds_a_surrogate_and_studies_two_meshes():
+    create(".", "firedrake")
+    config, study = (yaml.safe_load(Path(f"{n}.yaml").read_text()) for n in ("config", "study"))
+    config["surrogates"]["temperature"] |= {"meshes": [12], "max_budget": 36}
+    build(config)
+    changes = {"meshes": [12, 8], "budgets": [15], "replications": 1, "validation": 6}
+    run(campaign(study["experiments"]["temperature"], **changes, methods=["l1"], degree=1))
+    assert set(table("recoveries").mesh) == {"12", "8"}
+    fresh = pd.read_parquet("results/test/runs/one.12.parquet")
+    pce = load("results/plate/surrogates/temperature/surrogate.pce")
+    predicted, solved = pce.predict(fresh[list(pce.input_names_)]), fresh.iloc[:, 12]
+    assert (predicted - solved).abs().max() < 0.1 * solved.std()
+
+
+def test_an_input_that_misses_the_tape_is_named_before_any_run_is_stored():
+    with pytest.raises(InputError, match="'f', which never reached the adjoint's tape"):
+        run(campaign(FUNCTION, model=MODEL | {"function": "problems.py:through_numpy"}))
+    assert not list(Path("results/test/store/samples").rglob("*.parquet"))
+
+
+@pytest.mark.parametrize("entry", [16, 0.5, "16", "16x8", "true", [6, 4], {"size": 0.1}])
+def test_the_mesh_function_gets_the_entry_as_it_was_written(entry):
+    one = source([entry])
+    level = one.spec.open(one.mesh, Path())._settings["level"]
+    assert (level, type(level)) == (entry, type(entry))
+
+
+def test_the_key_follows_the_mesh_function_and_a_mesh_file_but_not_a_path_s_spelling():
+    assert source(mesh="./problems.py:square").key == source().key
+    assert source(mesh="problems.py:broken_mesh").key != source().key
+    Path("plate.msh").write_text("coarse")
+    key = source(["plate.msh"]).key
+    Path("plate.msh").write_text("fine")
+    assert source(["plate.msh"]).key != key
