@@ -126,4 +126,4 @@ experiments:
 
   channel_two_meshes:
     <<: *channel_one_mesh
-    coarse: {mesh: 40x2, cost: 1/6, runs: 6}
+    coarse: {mesh: 40x2, cost: 1/3, runs: 3}
