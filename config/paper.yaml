@@ -108,7 +108,7 @@ experiments:
     methods: [auto]
     enhancements: [100]
     budgets: [20, 40, 60]
-    replications: 20
+    replications: 10
     figures: [two_meshes]
 
   elliptic_two_meshes:
@@ -121,7 +121,7 @@ experiments:
     methods: [auto]
     enhancements: [100]
     budgets: [14, 27, 40]
-    replications: 20
+    replications: 10
     figures: [two_meshes]
 
   channel_two_meshes:
