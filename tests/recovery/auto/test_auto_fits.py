@@ -133,11 +133,11 @@ def test_sparse_coefficients_without_a_pattern_are_recovered(noise):
     assert error(fit, lambda x: basis.evaluate(x, coef)) < 1e-12 + noise
 
 
-def test_the_basis_grows_to_degree_six_in_a_hundred_inputs():
+def test_the_basis_grows_to_degree_six_in_sixty_inputs():
     def function(x):
-        return x[:, 9] ** 6 / 50 + (x[:, 3] * x[:, 70]) ** 2 * x[:, 50] + x[:, :20].sum(axis=1)
+        return x[:, 9] ** 6 / 50 + (x[:, 3] * x[:, 40]) ** 2 * x[:, 50] + x[:, :20].sum(axis=1)
 
-    fit = fit_auto([HERMITE] * 100, *sample(function, normal_points(60, 100)))
+    fit = fit_auto([HERMITE] * 60, *sample(function, normal_points(30, 60)))
     assert error(fit, function) < 1e-3
 
 

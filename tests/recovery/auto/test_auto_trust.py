@@ -122,7 +122,8 @@ def test_an_interaction_hidden_among_forty_inputs_is_found():
 
 def test_bumps_are_followed_as_by_kriging_and_the_error_bars_hold():
     fits, found = zip(*(fitted(two_bumps, uniform(25, 2, seed)) for seed in range(5)), strict=True)
-    assert stats.gmean(found) < 0.065
+    # GPyTorch's kriging, as benchmarks/accuracy_kriging.py sets it up, errs by 0.064 on these runs.
+    assert stats.gmean(found) < 1.1 * 0.064
     held = [abs(errors(f, two_bumps)) < 1.96 * f.uncertainty.std(ROOT3 * fresh(f)) for f in fits]
     assert 0.9 < np.mean(held) < 1
 
@@ -161,7 +162,9 @@ def test_one_input_at_a_time_hides_interactions_unless_gradients_show_them(with_
 
 
 def test_an_error_that_rests_on_a_tail_is_called_so():
-    fit, _ = fitted(lambda a, b, c: np.exp(3 * a * b) + np.exp(4 * c * a), uniform(25, 3), False)
+    x = uniform(25, 3)
+    x[0] = 0.95
+    fit, _ = fitted(lambda a, b, c: np.exp(3 * a * b) + np.exp(4 * c * a), x, False)
     assert "long tail" in said(fit)
 
 

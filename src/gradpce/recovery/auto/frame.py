@@ -12,7 +12,7 @@ _WORTH_OF_A_VALUE = 3.0
 
 @dataclass(frozen=True)
 class Frame:
-    """Orthonormal `axes` (d, d) as columns, and the mean gradient, `slope` (d,), to take away.
+    """Orthonormal `axes` (d, d) as columns, and the `slope` (d,) of a trend to take away.
 
     `sizes` (d,), of mean 1, say how much the derivative along each axis varies, where `measured`.
     """
@@ -32,6 +32,10 @@ class Frame:
         centred = (np.where(known, runs.gradients - slope, 0) / np.sqrt(counts))[:, measured]
         axes, sizes = np.eye(len(slope)), np.ones(len(slope))
         variances = (centred**2).sum(axis=0)
+        # A mean gradient within its own sampling error is no trend, as among bumps.
+        slope *= np.clip(
+            1 - 3 * np.sum(variances / counts[measured]) / (slope @ slope + 1e-300), 0, 1
+        )
         if turned:
             variances, axes[np.ix_(measured, measured)] = np.linalg.eigh(centred.T @ centred)
         if variances.any():

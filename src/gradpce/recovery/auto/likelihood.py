@@ -22,7 +22,7 @@ _SHARED = np.array(
     [
         (0, 3, -6, 7),  # the size of the metric, times the number of inputs
         (-4, 6, -25, 0),  # the weight of each narrower exponential over the one before
-        (-1, 3, -12, 8),  # the variance of the linear part
+        (-4, 5, -12, 8),  # the variance of the linear part
         (-8, 6, -28, 3),  # the noise of the values
         (-7, 6, -28, 5),  # the noise that all derivatives have
         (-6, 6, -28, 5),  # the noise that grows with a derivative's own variance

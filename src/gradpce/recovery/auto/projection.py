@@ -13,7 +13,7 @@ from gradpce.recovery.auto.terms import Limits
 
 _NODES, _TYPICAL_POINTS, _CHECKED_POINTS = 128, 2000, 600
 _MOST_TERMS, _MOST_TRIED, _MOST_ENTRIES = 10_000, 40_000, 12_000_000
-_MOST_ROUNDS, _PARENTS = 40, 400
+_MOST_ROUNDS, _PARENTS, _CHEAP_TERMS = 40, 400, 500
 # Terms are not worth having if together they hold this share of the squared error, or this
 # share of what is missed anyway, or this much.
 _NEGLIGIBLE, _OF_MISSED, _LEAST = 0.01, 0.2, 1e-11
@@ -65,7 +65,7 @@ def project(
         room = min((most - len(coef)) // (4 * limits.dimension), _PARENTS)
         waiting = np.flatnonzero(~grown)
         parents = waiting[np.argsort(-np.abs(coef[waiting]), kind="stable")[: max(room, 0)]]
-        if np.sum(coef[parents] ** 2) <= negligible:
+        if np.sum(coef[parents] ** 2) <= negligible * (1 if len(coef) > 4 * _CHEAP_TERMS else 0.1):
             break
         new, grown[parents] = limits.neighbours(indices, indices[parents]), True
         indices, grown = np.vstack([indices, new]), np.pad(grown, (0, len(new)))
@@ -78,7 +78,9 @@ def project(
         kept = np.append(0, np.sort(order[count:]))
         return Part(Basis(products.families, indices[kept]), coef[kept])
 
-    count = max(int(np.sum(dropped[1:] <= negligible)), len(order) - _MOST_TERMS)
+    # The first few hundred terms cost so little that a tenth of the gain pays for them.
+    needless, small = (int(np.sum(dropped[1:] <= negligible * share)) for share in (0.1, 1))
+    count = max(needless, min(small, len(order) - _CHEAP_TERMS), len(order) - _MOST_TERMS)
     part, points = without_smallest(count), typical_points(products.families)[:_CHECKED_POINTS]
     missed = np.mean((function(points) - part.basis.evaluate(points, part.coef)) ** 2)
     missed = max(missed, dropped[count])

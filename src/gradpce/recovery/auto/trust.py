@@ -15,6 +15,8 @@ from gradpce.recovery.auto.terms import onto, union
 _USUAL_REACH, _FAR_REACH = 1.5, 4.0
 # An output has a long tail above this kurtosis. Two runs decide an error with this share of it.
 _LONG_TAIL, _DECISIVE = 6.0, 0.6
+# Half that share is enough above this skewness and this error.
+_SKEWED, _POOR = 1.5, 0.15
 # Smaller errors raise no doubt, and fewer runs are a doubt of their own.
 _HARMLESS, _FEWEST_RUNS = 3e-3, 8
 _TINY, _MOST_DRAWN = 1e-4, 3000
@@ -40,7 +42,8 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
     # Errors of very uneven size count as few, and a sample of those mostly falls short.
     effective = 1 / np.sum((squares / squares.sum()) ** 2)
     reach = float(weights @ blend.reach)
-    seen = squares.mean() * (1 + 1 / effective) * _believed(reach) ** 2
+    at_runs = squares.mean() * (1 + 1 / effective)
+    seen = at_runs * _believed(reach) ** 2
     # The average is no worse than any member's error plus its distance from that member.
     distances = np.linalg.norm(members - coef[:, None], axis=0)
     each = np.sqrt(2 * blend.losses * _believed(blend.reach) ** 2 + blend.lost) + distances
@@ -59,7 +62,9 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
     scale = (seen - by_members * spread + _LOST_IN_DRAWS * lost) / expected
     deviations *= np.sqrt(_WIDENING * scale)
     deviations += apart @ rng.normal(0, np.sqrt(_WIDENING * by_members), (len(weights), count))
-    sampling = np.sqrt(_SAMPLING * (seen + lost) / len(squares))
+    # Errors beyond the runs have one sign over a whole tail, and do not average out.
+    beyond = np.clip(seen - 4 * at_runs, 0, (3 * _TINY) ** 2) / 10
+    sampling = np.sqrt(_SAMPLING * (min(seen, 4 * at_runs) + lost) / len(squares) + beyond)
     directions = _directions(basis, coef, 1 - weights[0], len(squares))
     deviations += directions @ rng.normal(0, sampling, (directions.shape[1], count))
     # The size of the error is itself an estimate, so the draws follow Student's law.
@@ -74,7 +79,7 @@ def calibrate(blend: Blend, lender: Regression) -> Estimate:
         basis,
         coef,
         deviations,
-        noise=scale * lender.noise + _ANYWHERE * seen + (1 - _LOST_IN_DRAWS) * lost,
+        noise=scale * lender.noise + _ANYWHERE * at_runs + (1 - _LOST_IN_DRAWS) * lost,
         errors=blend.errors,
         error=float(np.sqrt(seen + lost)),
         gradient_weight=blend.gradient_weight,
@@ -101,10 +106,11 @@ def _directions(basis: Basis, coef: np.ndarray, borrowed: float, n_runs: int) ->
 def _doubts(
     values: np.ndarray, coef: np.ndarray, squares: np.ndarray, reach: float
 ) -> Iterator[str]:
-    variance = values.var()
-    tailed = np.mean((values - values.mean()) ** 4) > _LONG_TAIL * variance**2
+    variance, centred = values.var(), values - values.mean()
+    tailed = np.mean(centred**4) > _LONG_TAIL * variance**2 or coef[1:] @ coef[1:] > 2 * variance
+    skewed = abs(np.mean(centred**3)) > _SKEWED * variance**1.5 and squares.mean() > _POOR**2
     share = np.sort(squares)[-2:].sum() / squares.sum()
-    if share > _DECISIVE and (tailed or coef[1:] @ coef[1:] > 2 * variance):
+    if (tailed and share > _DECISIVE) or (skewed and share > _DECISIVE / 2):
         yield (
             f"'{{output}}' has a long tail, and 2 of the {len(squares)} runs make up {share:.0%} "
             "of its squared error. The true error may be several times the stated one. Add runs "
