@@ -107,7 +107,8 @@ def _doubts(
     values: np.ndarray, coef: np.ndarray, squares: np.ndarray, reach: float
 ) -> Iterator[str]:
     variance, centred = values.var(), values - values.mean()
-    tailed = np.mean(centred**4) > _LONG_TAIL * variance**2 or coef[1:] @ coef[1:] > 2 * variance
+    tailed = np.mean(centred**4) > _LONG_TAIL * variance**2
+    tailed |= coef[1:] @ coef[1:] > 2 * variance and reach <= _FAR_REACH
     skewed = abs(np.mean(centred**3)) > _SKEWED * variance**1.5 and squares.mean() > _POOR**2
     share = np.sort(squares)[-2:].sum() / squares.sum()
     if (tailed and share > _DECISIVE) or (skewed and share > _DECISIVE / 2):
