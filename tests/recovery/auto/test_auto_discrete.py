@@ -1,6 +1,7 @@
 """Inputs with a few levels, whose polynomials end at a finite degree and have no derivative."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -23,3 +24,12 @@ def test_discrete_inputs_give_the_closed_form(with_gradients):
     assert pce.variance_ == pytest.approx(2.5 * np.exp(0.18) - mean**2 + SHIFTS.var(), rel=1e-3)
     assert (pce.indices_[:, :2] <= [1, 4]).all()
     assert not pce.warnings_
+
+
+def test_the_last_of_many_words_can_interact_as_well_as_the_first():
+    words, rng = np.array(list("abcdefghij")), np.random.default_rng(0)
+    slopes, level, x = rng.standard_normal(10), np.arange(80) % 10, rng.standard_normal(80)
+    pce = SparsePCE({"alloy": {"levels": list(words)}, "x": stats.norm()})
+    pce.fit(pd.DataFrame({"alloy": words[level], "x": x}), slopes[level] * x)
+    assert pce.predict(pd.DataFrame({"alloy": words, "x": 2.0})) == pytest.approx(2 * slopes)
+    assert pce.variance_ == pytest.approx(np.mean(slopes**2))
