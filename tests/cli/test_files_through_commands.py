@@ -87,3 +87,17 @@ def test_columns_that_may_be_derivatives_get_a_hint(gradpce, runs):
     runs.rename(columns=lambda title: title.replace("dlift/", "")).to_csv("runs.csv", index=False)
     assert "give the pattern 'd{input}'" in gradpce(FIT).err
     assert "30 with gradients" in gradpce(f"{FIT} --pattern 'd{{input}}'").out
+
+
+def test_an_input_is_read_from_a_column_of_measurements(gradpce):
+    Path("lab").mkdir()
+    Path("lab/inputs.yaml").write_text("k: {file: tests.csv, column: stiffness}")
+    measured = np.random.default_rng(0).uniform(4, 6, 200)
+    rows = [f"{n};{value}".replace(".", ",") for n, value in enumerate(measured)]
+    Path("lab/tests.csv").write_text("\n".join(["test;stiffness", *rows, "200;", "Total;1000\n"]))
+    printed = gradpce("sample --inputs lab/inputs.yaml -n 1024 --design sobol")
+    assert table(printed).k.mean() == pytest.approx(measured.mean(), abs=0.01)
+    assert "warning: lab/tests.csv: line 203 is labelled 'Total'" in printed.err
+    Path("lab/tests.csv").write_text("\n".join(["test;stiffness", *rows, "200;broke\n"]))
+    error = gradpce("sample --inputs lab/inputs.yaml -n 1", status=1).err
+    assert "line 202, column 'stiffness': 'broke' is not a measurement" in error

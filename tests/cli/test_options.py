@@ -64,14 +64,24 @@ def test_a_transform_gives_the_lognormal_moments(gradpce, normal, transform):
 
 @pytest.mark.parametrize(
     "matrix",
-    [None, ",a,b,c\nc,0,0,1\na,1,0.5,0\nb,0.5,1,0\n", "b;c;a\n1;;\n0;1;\n0,5;0;1\n"],
+    [
+        None,
+        ",a,b,c\nc,0,0,1\na,1,0.5,0\nb,0.5,1,0\n",
+        "b;c;a\n1;;\n0;1;\n0,5;0;1\n",
+        "c,b,a,input\n0,0.5,1,a\n0,1,,b\n1,,,c\n",
+    ],
 )
-def test_a_correlation_is_sampled_and_fitted(gradpce, normal, matrix):
+def test_a_correlation_is_read_from_a_pair_or_a_matrix(gradpce, normal, matrix):
     Path("r.csv").write_text(matrix or "")
     option = f"--correlation {'r.csv' if matrix else 'a,b=0.5'}"
     points = table(gradpce(f"sample --inputs inputs.yaml -n 4096 --design sobol {option}"))
     np.testing.assert_allclose(points.corr(), [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]], atol=0.01)
-    points.assign(y=points.a + 2 * points.b)[:32].to_csv("runs.csv")
+
+
+def test_a_correlation_changes_the_variance_and_the_indices(gradpce, normal):
+    option = "--correlation b,a=0.5"
+    points = table(gradpce(f"sample --inputs inputs.yaml -n 32 {option}"))
+    points.assign(y=points.a + 2 * points.b).to_csv("runs.csv")
     result = json.loads(gradpce(f"{FIT} {LINEAR} {option} --json").out)
     assert result["variance"] == pytest.approx(7, rel=1e-2)
     assert result["sobol_first"]["a"] == pytest.approx(4 / 7, abs=0.01)
@@ -103,6 +113,9 @@ def test_a_series_is_picked_summed_up_drawn_and_predicted(gradpce, normal):
     assert len(list(Path().glob("*.png"))) == 7
     middle = json.loads(gradpce("show T.pce --output T_0.5 --json").out)
     assert [middle["mean"], middle["variance"]] == pytest.approx([0.5, 0.5])
+    every = json.loads(gradpce("show T.pce --json").out)
+    assert list(every["outputs"]) == ["y", *steps]
+    assert [every["outputs"][name]["mean"] for name in steps] == pytest.approx(times, abs=1e-9)
     printed = gradpce("predict T.pce runs.csv")
     np.testing.assert_allclose(table(printed)[list(steps)], pd.DataFrame(steps), atol=1e-9)
     assert printed.err.endswith("That is the worst of 22 outputs\n")
@@ -119,7 +132,7 @@ def test_the_standard_deviations_are_those_of_python(gradpce, runs):
 
 def test_an_older_file_is_shown_and_says_why_it_has_no_standard_deviation(gradpce):
     assert "Repeat the fit" in gradpce(f"predict {OLD}/auto.pce runs.csv --std", status=1).err
-    shown = json.loads(gradpce(f"show {OLD}/auto.pce --json --plots . --report a.html").out)
+    shown = json.loads(gradpce(f"show {OLD}/auto.pce --json --plots .").out)
     assert shown["mean"] == load(OLD / "auto.pce").mean_
     assert shown["plots"] == ["auto-coefficients.png", "auto-sobol.png"]
 
@@ -151,5 +164,7 @@ def test_the_quick_commands_load_no_slow_library(gradpce, normal, command):
     code = "import sys, gradpce.cli; assert not gradpce.cli.main(); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, *command.split()], capture_output=True)
     assert done.returncode == 0
-    loaded = {"sklearn", "matplotlib", "numba", "cvxpy"} & set(done.stdout.decode().split())
+    loaded = {"sklearn", "matplotlib", "numba", "cvxpy", "pandas"} & set(
+        done.stdout.decode().split()
+    )
     assert not loaded

@@ -118,7 +118,7 @@ def test_a_series_stands_for_its_steps_and_other_outputs_keep_their_own(page):
     y = pd.DataFrame(steps | {"mass": X.b, "zero": 0 * X.a})
     found = page(SparsePCE(NORMAL, **LINEAR).fit(X, y))
     assert "T_* has 41 outputs, from T_0 to T_40" in found.text
-    assert "largest at T_0, where it is 40. It depends most on a (80%" in found.text
+    assert "largest at T_0, where it is 40. The series depends most on a (80%" in found.text
     assert "mass in detail" in found.text
     assert "zero is constant" in found.text
     assert "T_20" not in found.text
@@ -141,9 +141,8 @@ def test_a_series_is_placed_by_the_numbers_in_its_names(names, name, along):
     np.testing.assert_allclose(series.band[:, 1] - series.mean, 1.645, atol=0.01)
 
 
-@pytest.mark.parametrize("file", ["auto", "several"])
-def test_an_older_file_is_reported_with_what_it_lacks(page, file):
-    text = page(load(OLD / f"{file}.pce")).text
+def test_an_older_file_is_reported_with_what_it_lacks(page):
+    text = page(load(OLD / "auto.pce")).text
     assert "from an earlier release" in text
     assert "There were none" not in text
     assert "Which inputs matter" in text

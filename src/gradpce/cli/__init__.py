@@ -1,10 +1,12 @@
 """The `gradpce` command. A subcommand's module is imported only when it runs."""
 
+import gc
 import importlib
 import io
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from gradpce.cli.parser import build_parser
 from gradpce.errors import InputError
@@ -18,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
     try:
-        status = importlib.import_module(f"gradpce.cli.{arguments.command}").run(arguments)
+        status = _command(arguments.command, own_process=argv is None).run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("gradpce: interrupted", file=sys.stderr)
@@ -33,6 +35,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"gradpce: error: {_explanation(error)}", file=sys.stderr)
         return 1
     return status or 0
+
+
+def _command(name: str, own_process: bool) -> ModuleType:
+    """The libraries make no garbage as they load, and looking for it takes a fifth of that time."""
+    if not own_process:
+        return importlib.import_module(f"gradpce.cli.{name}")
+    gc.disable()
+    try:
+        return importlib.import_module(f"gradpce.cli.{name}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _explanation(error: Exception) -> str:

@@ -1,4 +1,4 @@
-"""`gradpce fit`. It calls what stands behind `SparsePCE`, and so need not import scikit-learn."""
+"""`gradpce fit`. It calls what is behind `SparsePCE`, without scikit-learn or pandas."""
 
 import warnings
 from argparse import Namespace
@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gradpce.basis.joint import Joint
 from gradpce.cli import gradients
@@ -21,6 +20,7 @@ from gradpce.report.summary import Summary
 from gradpce.surrogate import building, intake, storage
 from gradpce.surrogate.arguments import settings_of
 from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.naming import Names
 from gradpce.surrogate.progress import shown
 from gradpce.tables.formats import naming
 from gradpce.tables.points import shown_inputs
@@ -28,6 +28,11 @@ from gradpce.tables.runs import Runs, read_runs
 
 
 def run(arguments: Namespace) -> None:
+    with reported_warnings() as doubts:
+        _run(arguments, doubts)
+
+
+def _run(arguments: Namespace, doubts: list[str]) -> None:
     joint, saved = inputs_of(arguments), arguments.save
     if saved:
         check_surrogate(saved)
@@ -37,21 +42,20 @@ def run(arguments: Namespace) -> None:
     presentation = Presentation(arguments, joint.names, saved, plots)
     runs = _read(arguments, arguments.runs, joint, list(dict.fromkeys(arguments.output)))
 
-    with reported_warnings() as doubts:
-        _warn(runs.notes)
-        coarse = _coarse(arguments, joint, runs.outputs)
-        with naming(arguments.runs):
-            expansion = _fit(arguments, joint, runs, coarse, "Fitting", _warn)
-        # The surrogate is saved first, so that nothing that follows can lose it.
+    _warn(runs.notes)
+    coarse = _coarse(arguments, joint, runs.outputs)
+    with naming(arguments.runs):
+        expansion = _fit(arguments, joint, runs, coarse, "Fitting", _warn)
+    # The surrogate is saved first, so that nothing that follows can lose it.
+    _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
+    baseline = _fit_values_alone(arguments, expansion, runs, coarse)
+    for output in _checked(baseline) if baseline else ():
+        _warn(gradients.doubts(baseline.select([output]), runs, output, doubts))
+    if doubts != expansion.warnings:
         _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
-        baseline = _fit_values_alone(arguments, expansion, runs, coarse)
-        for output in _checked(baseline) if baseline else ():
-            _warn(gradients.doubts(baseline.select([output]), runs, output, doubts))
-        if doubts != expansion.warnings:
-            _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
-        hint = "Add -o FILE to save the surrogate and draw plots."
-        origin = _origin(expansion, baseline, runs)
-        presentation.deliver(expansion, doubts, origin, [f"Saved {saved}" if saved else hint])
+    hint = "Add -o FILE to save the surrogate and draw plots."
+    origin = _origin(expansion, baseline, runs)
+    presentation.deliver(expansion, doubts, origin, [f"Saved {saved}" if saved else hint])
 
 
 def _read(arguments: Namespace, path: Any, joint: Joint, outputs: list[str]) -> Runs:
@@ -94,13 +98,9 @@ def _fit(
     parameters = _parameters(arguments)
     transform = parameters.pop("transform")
     settings = settings_of(**parameters)
-    rows = pd.Index(runs.labels, name=runs.row_word)
-    X, y = (
-        pd.DataFrame(runs.points, rows, list(joint)),
-        pd.DataFrame(runs.values, rows, runs.outputs),
-    )
-    y = y if len(runs.outputs) > 1 else y[runs.outputs[0]]
-    checked = intake.runs_of(joint, None, X, y, runs.gradients, settings)
+    names = Names(joint.names, runs.outputs, runs.labels, runs.row_word)
+    y = runs.values if len(runs.outputs) > 1 else runs.values[:, 0]
+    checked = intake.runs_of(joint, None, runs.points, y, runs.gradients, settings, names)
     with shown(task) as told:
         return building.build(checked, settings, transform, coarse, told, tell)
 

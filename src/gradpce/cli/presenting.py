@@ -12,7 +12,7 @@ from gradpce.cli.destinations import check_writable, report_path
 from gradpce.cli.terminal import say
 from gradpce.cli.text import as_text
 from gradpce.report.series import apart, described, find_series
-from gradpce.report.summary import Questions, Summary, run_names, summarize
+from gradpce.report.summary import Questions, Summary, outline, run_names, summarize
 from gradpce.surrogate import storage
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import counted, listing
@@ -54,21 +54,22 @@ class Presentation:
         names, series = expansion.output_names, find_series(expansion)
         named = {k for k, name in enumerate(names) if name in self._named}
         told = sorted({*apart(expansion, series), *named})
-        if self._questions != Questions([], [], []):
-            # An answer for each step of a series would fill the screen. --json has them all.
+        if self._json or any(vars(self._questions).values()):
             told = sorted({*told, *(one.widest for one in series)})
-        drawn = sorted({*described(expansion, series), *named})
-        wanted = {*told, *(drawn if self._plots or self._report else ())}
-        outputs = range(len(names)) if self._json else sorted(wanted)
-        found = summarize(expansion, outputs, self._questions)
-        summaries = {k: summary | origin.keys(k) for k, summary in found.items()}
+        drawn = (
+            sorted({*described(expansion, series), *named}) if self._plots or self._report else []
+        )
+        summaries = {
+            k: summarize(expansion, k, self._questions, self._json or k in drawn) | origin.keys(k)
+            for k in sorted({*told, *drawn})
+        }
+        some = {k: summaries[k] for k in drawn}
 
         runs, plots = origin.runs or run_names(expansion), []
         if self._plots:
             from gradpce.cli.pictures import draw
 
             stem = self._surrogate.stem if self._surrogate else None
-            some = {k: summaries[k] for k in drawn}
             try:
                 plots = draw(expansion, some, series, runs, self._plots, stem)
             except OSError as error:
@@ -77,7 +78,6 @@ class Presentation:
         if self._report:
             from gradpce.report.page import write_page
 
-            some = {k: summaries[k] for k in drawn}
             write_page(
                 self._report,
                 expansion,
@@ -103,11 +103,13 @@ class Presentation:
 
 
 def _together(expansion: Expansion, summaries: dict[int, Summary]) -> Summary:
-    if len(summaries) == 1:
+    outputs = range(len(expansion.output_names))
+    if len(outputs) == 1:
         return summaries[0]
+    summaries = summaries | outline(expansion, [k for k in outputs if k not in summaries])
     results, inputs = Results.of(expansion), expansion.input_names
     return {
-        "outputs": {summary["output"]: summary for summary in summaries.values()},
+        "outputs": {name: summaries[k] for k, name in enumerate(expansion.output_names)},
         "sobol_aggregated_first": dict(zip(inputs, results.sobol_aggregated_first_, strict=True)),
         "sobol_aggregated_total": dict(zip(inputs, results.sobol_aggregated_total_, strict=True)),
     }

@@ -9,7 +9,7 @@ from scipy.stats import qmc
 from gradpce.basis.joint import Joint
 from gradpce.cli.declared import inputs_of
 from gradpce.cli.destinations import check_table, deliver_table
-from gradpce.cli.terminal import say
+from gradpce.cli.terminal import reported_warnings, say
 from gradpce.errors import InputError
 from gradpce.surrogate import refusals
 from gradpce.surrogate.naming import Names
@@ -20,7 +20,8 @@ _MOST_NUMBERS = 20_000_000
 
 
 def run(arguments: Namespace) -> None:
-    joint, n, skip = inputs_of(arguments), arguments.n, arguments.skip
+    with reported_warnings():
+        joint, n, skip = inputs_of(arguments), arguments.n, arguments.skip
     if (skip + n) * len(joint) > _MOST_NUMBERS:
         raise InputError(
             f"{skip + n:,} points of {len(joint)} inputs are more than the "

@@ -6,7 +6,7 @@ import numpy as np
 
 from gradpce.report.series import Series
 from gradpce.report.summary import Summary, ranked
-from gradpce.report.wording import beside, moment, percent
+from gradpce.report.wording import beside, percent
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import counted, listing
 
@@ -64,7 +64,6 @@ def _overview(one: Summary) -> list[str]:
         "standard deviation": f"{std:.5g}",
         "variance": f"{one['variance']:.5g}",
         "5%, 50%, 95% quantiles": ", ".join(map(number, one["quantiles"].values())),
-        "skewness, kurtosis": ", ".join(moment(one[key]) for key in ("skewness", "kurtosis")),
         **dict(map(_probability, one["probabilities"])),
         "cross-validated error": "not measured"
         if np.isnan(one["cv_error"])

@@ -43,7 +43,10 @@ def write_report(
     expansion = pce._fitted()
     with catch_warnings(record=True, action="always") as raised:
         series = find_series(expansion)
-        summaries = summarize(expansion, described(expansion, series), Questions())
+        summaries = {
+            output: summarize(expansion, output, Questions(), in_full=True)
+            for output in described(expansion, series)
+        }
     doubts = [str(one.message) for one in raised if one.category is GradpceWarning]
     write_page(
         path,

@@ -16,6 +16,7 @@ from gradpce.report.summary import Summary, ranked, results_of
 from gradpce.report.wording import EXACT, percent, shortened
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import counted
+from gradpce.surrogate.quality import relative, root_mean_square
 
 _BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#d55e00"
 # Okabe and Ito's colours, which the colour-blind tell apart.
@@ -79,7 +80,8 @@ def parity(single: Expansion, summary: Summary, runs: Sequence[str]) -> Figure:
         title = "Fitted values: not a test, since the fit saw them"
     else:
         count = counted(int(np.isfinite(predicted).sum()), "held-out run")
-        title = f"{count}: error {percent(summary['cv_error'])} of the standard deviation"
+        error = relative(root_mean_square(predicted - values), values)
+        title = f"{count}: error {percent(error)} of the standard deviation"
     ends = [np.nanmin([values, predicted]), np.nanmax([values, predicted])]
     axes.plot(ends, ends, color="0.6", linewidth=1, zorder=0)
     size, many = 20 if len(values) < 300 else 7, len(values) > _MOST_MARKS
@@ -134,8 +136,7 @@ def coefficients(single: Expansion, summary: Summary) -> Figure:
     else:
         axes.locator_params(axis="x", integer=True)
     _label_plainly(axes, "{x:.0e}")
-    axes.legend(loc="upper right")
-    return figure
+    return _with_legend(axes, _HIGHEST_COLOURED_DEGREE)
 
 
 def sobol(summary: Summary, most: int = _MOST_BARS) -> Figure:

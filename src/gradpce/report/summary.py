@@ -1,13 +1,14 @@
 """The results for each output as plain data, from which the text, the plots and the page come."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gradpce.errors import GradpceWarning
+from gradpce.surrogate.answers import terms
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.results import Results
 
@@ -15,6 +16,7 @@ Summary = dict[str, Any]
 
 LEVELS = (0.05, 0.5, 0.95)
 _MOST_TERMS = 10
+_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -32,59 +34,47 @@ def results_of(expansion: Expansion, outputs: Sequence[int]) -> Results:
     return Results.of(replace(expansion if whole else expansion.select(outputs), flat=False))
 
 
-def summarize(
-    expansion: Expansion, outputs: Sequence[int], questions: Questions
-) -> dict[int, Summary]:
-    """A summary for each of `outputs`. docs/command-line.md describes its keys."""
-    if not outputs:
-        return {}
-    results, inputs = results_of(expansion, outputs), expansion.input_names
-    numbers = {
-        "mean": results.mean_,
-        "variance": results.variance_,
-        "std": np.sqrt(results.variance_),
-    }
-    indices = {"sobol_first": results.sobol_first_, "sobol_total": results.sobol_total_}
-    bounds = {"mean": results.mean_interval_, "variance": results.variance_interval_}
-    index_bounds = {
-        "sobol_first": results.sobol_first_interval_,
-        "sobol_total": results.sobol_total_interval_,
-    }
-    quantiles, pairs = results.quantiles(LEVELS), results.sobol_pairs_
-    chances = [
-        ({side: limit}, results.probability(**{side: limit}))
-        for side, limits in [("above", questions.above), ("below", questions.below)]
-        for limit in limits
-    ]
-    groups = [(list(group), results.sobol_group(group)) for group in questions.groups]
+def outline(expansion: Expansion, outputs: Sequence[int]) -> dict[int, Summary]:
+    """The part of a summary that is cheap for thousands of outputs."""
+    parts = (outputs[start : start + _AT_ONCE] for start in range(0, len(outputs), _AT_ONCE))
+    found = (one for part in parts for one in _outlines(results_of(expansion, part)))
+    return dict(zip(outputs, found, strict=True))
 
-    def by_input(tables: dict[str, np.ndarray], row: int) -> Summary:
-        return {key: dict(zip(inputs, table[row], strict=True)) for key, table in tables.items()}
 
-    summaries = {}
-    for row, output in enumerate(outputs):
-        intervals = {key: table[row].tolist() for key, table in bounds.items()}
-        intervals |= by_input(index_bounds, row)
-        known = not np.isnan(intervals["mean"]).any()
-        summaries[output] = {
-            "output": expansion.output_names[output],
-            "n_samples": expansion.n_samples,
-            **{key: table[row] for key, table in numbers.items()},
-            "quantiles": dict(zip(map(str, LEVELS), quantiles[row], strict=True)),
-            "probabilities": [
-                event | {"estimate": estimate[row], "low": low[row], "high": high[row]}
-                for event, (estimate, low, high) in chances
-            ],
-            **by_input(indices, row),
-            "sobol_pairs": _leading_pairs(pairs[row], inputs),
-            "sobol_groups": [
-                {"inputs": group, "closed": closed[row], "total": total[row]}
-                for group, (closed, total) in groups
-            ],
-            "intervals": {"level": results.interval_level_} | intervals if known else None,
-            **_of_fit(expansion.select([output])),
-        }
-    return summaries
+def summarize(expansion: Expansion, output: int, questions: Questions, in_full: bool) -> Summary:
+    """docs/command-line.md describes the keys. Only a summary `in_full` has terms and shape."""
+    results, inputs = results_of(expansion, [output]), expansion.input_names
+    single, (summary,) = results._fitted(), _outlines(results)
+    quality, used = single.qualities[0], single.basis.indices[single.coef[0] != 0]
+    limits = [{"above": limit} for limit in questions.above]
+    limits += [{"below": limit} for limit in questions.below]
+    summary |= {
+        "probabilities": [
+            limit | _named(["estimate", "low", "high"], results.probability(**limit))
+            for limit in limits
+        ],
+        "sobol_pairs": _leading_pairs(results.sobol_pairs_[0], inputs),
+        "sobol_groups": [
+            {"inputs": list(group)} | _named(["closed", "total"], results.sobol_group(group))
+            for group in questions.groups
+        ],
+        "intervals": _intervals(results),
+        "method": single.method,
+        "transform": single.transforms[0].name,
+        "coarse_weight": quality.coarse_weight,
+        "degree": int(used.sum(axis=1).max(initial=0)),
+        "n_terms": len(used),
+        "delta": quality.delta,
+        "duality_gap": quality.gap,
+        "status": quality.status,
+        "details": quality.details,
+    }
+    if in_full:
+        summary |= {key: _unless_doubted(results, f"{key}_") for key in ("skewness", "kurtosis")}
+        table, keys = terms.table(single), ("label", "coefficient", "share")
+        largest = np.flatnonzero(abs(table["share"]) > 0)[:_MOST_TERMS]
+        summary["terms"] = [{key: table[key][row] for key in keys} for row in largest]
+    return summary
 
 
 def ranked(summary: Summary) -> list[str]:
@@ -98,34 +88,45 @@ def run_names(expansion: Expansion) -> list[str]:
     return [f"run {number}" for number in range(1, expansion.n_samples + 1)]
 
 
-def _of_fit(single: Expansion) -> Summary:
-    quality, used = single.qualities[0], single.basis.indices[single.coef[0] != 0]
-    results = Results.of(replace(single, flat=True))
-    terms = results.terms()
-    largest = terms[terms["share"] > 0].nlargest(_MOST_TERMS, "share")
-    return {
-        "skewness": _unless_doubted(results, "skewness_"),
-        "kurtosis": _unless_doubted(results, "kurtosis_"),
-        "n_gradients": quality.n_gradients,
-        "cv_error": quality.cv_error,
-        "method": single.method,
-        "transform": single.transforms[0].name,
-        "coarse_weight": quality.coarse_weight,
-        "degree": int(used.sum(axis=1).max(initial=0)),
-        "n_terms": len(used),
-        "terms": largest[["label", "coefficient", "share"]].to_dict("records"),
-        "delta": quality.delta,
-        "duality_gap": quality.gap,
-        "status": quality.status,
-        "details": quality.details,
+def _outlines(results: Results) -> list[Summary]:
+    inputs = results.input_names_
+    columns = {
+        "output": results.output_names_,
+        "n_samples": [results.n_samples_] * len(results.output_names_),
+        "n_gradients": results.n_gradients_,
+        "mean": results.mean_,
+        "variance": results.variance_,
+        "std": np.sqrt(results.variance_),
+        "quantiles": [_named(map(str, LEVELS), row) for row in results.quantiles(LEVELS)],
+        "cv_error": results.cv_error_,
+        "sobol_first": [_named(inputs, row) for row in results.sobol_first_],
+        "sobol_total": [_named(inputs, row) for row in results.sobol_total_],
     }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _intervals(results: Results) -> Summary | None:
+    if np.isnan(results.mean_interval_).any():
+        return None
+    return {
+        "level": results.interval_level_,
+        "mean": results.mean_interval_[0].tolist(),
+        "variance": results.variance_interval_[0].tolist(),
+        "sobol_first": _named(results.input_names_, results.sobol_first_interval_[0]),
+        "sobol_total": _named(results.input_names_, results.sobol_total_interval_[0]),
+    }
+
+
+def _named(names: Iterable[str], values: Iterable[Any]) -> Summary:
+    """`values` by name, as plain numbers or lists, and without an axis for a single output."""
+    return {name: np.squeeze(value).tolist() for name, value in zip(names, values, strict=True)}
 
 
 def _unless_doubted(results: Results, name: str) -> float:
     """A result that nobody asked for is not worth a warning, so it is left unknown instead."""
     with warnings.catch_warnings(action="error", category=GradpceWarning):
         try:
-            return float(getattr(results, name))
+            return float(getattr(results, name)[0])
         except GradpceWarning:
             return np.nan
 

@@ -100,14 +100,20 @@ def left_out(joint: Joint) -> bool:
 
 
 def runs_of(
-    inputs: Any, correlation: Any, X: Any, y: Any, gradients: Any, settings: Settings
+    inputs: Any,
+    correlation: Any,
+    X: Any,
+    y: Any,
+    gradients: Any,
+    settings: Settings,
+    names: Names | None = None,
 ) -> Runs:
-    """The runs, or an error that says why they cannot be fitted."""
+    """The runs, or an error that says why they cannot be fitted. `names` serve for bare arrays."""
     joint, points = _joint_and_points(inputs, correlation, X)
     values = arguments.values_of(y, len(points))
     flat, values = values.ndim == 1, values.reshape(len(points), -1)
-    output_names = arguments.output_names(y, values.shape[1])
-    names = arguments.names_of(X, len(points), list(joint.names), output_names)
+    output_names = list(names.outputs) if names else arguments.output_names(y, values.shape[1])
+    names = names or arguments.names_of(X, len(points), list(joint.names), output_names)
     gradients, notes = derivatives.rows_in_use(gradients, len(points), X, y)
     arguments.reject_misaligned(X=X, y=y, gradients=gradients)
     named = bool(arguments.column_names(X) or declared_names(inputs))

@@ -4,10 +4,9 @@ import numbers
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from gradpce.basis.laws.listed import Listed
@@ -19,6 +18,9 @@ from gradpce.surrogate.answers.probability import probability
 from gradpce.surrogate.answers.summary import Summary
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import quoted
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Key = str | int
 
@@ -243,7 +245,7 @@ class Results:
         closed, total = map(self._by_output, self._indices(self._summary().group(group))[..., 0].T)
         return closed, total
 
-    def terms(self, output: Key | None = None) -> pd.DataFrame:
+    def terms(self, output: Key | None = None) -> "pd.DataFrame":
         """Each nonzero term's `label`, `coefficient` and `share` of the variance, largest first.
 
         Under a transform they are of the transformed output. With several outputs, a first column
@@ -252,7 +254,7 @@ class Results:
         picked = self._picked(output)
         return picked._tidied(terms.table(picked._fitted()))
 
-    def main_effect(self, input: Key, output: Key | None = None) -> pd.DataFrame:
+    def main_effect(self, input: Key, output: Key | None = None) -> "pd.DataFrame":
         """The output's `mean`, from `low` to `high`, when an input is held at each `value`."""
         picked, k = self._picked(output), _position(input, self.input_names_, "input")
         values, means, bounds = picked._effect(k)
@@ -264,7 +266,7 @@ class Results:
             "low": bounds[..., 0].ravel(),
             "high": bounds[..., 1].ravel(),
         }
-        return picked._tidied(pd.DataFrame(columns))
+        return picked._tidied(columns)
 
     def _effect(self, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return effects.main_effect(self._summary(), k)
@@ -293,7 +295,10 @@ class Results:
             return results.copy()
         return results[0].copy() if results.ndim > 1 else results.tolist()[0]
 
-    def _tidied(self, table: pd.DataFrame) -> pd.DataFrame:
+    def _tidied(self, columns: dict[str, np.ndarray]) -> "pd.DataFrame":
+        import pandas as pd  # the command line does without it
+
+        table = pd.DataFrame(columns)
         return table.drop(columns="output") if self._fitted().flat else table
 
     def _quality(self, name: str) -> Any:

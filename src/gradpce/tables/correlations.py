@@ -17,7 +17,7 @@ from gradpce.tables.table import text_of
 def read_correlations(path: str | os.PathLike[str], joint: Joint) -> list[tuple[str, str, float]]:
     """Each entry of a table with a column for each numeric input. One triangle may be empty.
 
-    The rows are named in the first column, or else are in the order of the columns.
+    The rows are named in another column, or else are in the order of the columns.
     """
     names = [name for name, words in wanted_inputs(joint).items() if not words]
     table = read_table(path, dict.fromkeys(names, ()))
@@ -30,11 +30,11 @@ def read_correlations(path: str | os.PathLike[str], joint: Joint) -> list[tuple[
                 f"and this has {len(matrix)}"
             )
         rows = np.argsort(np.argsort(positions)).tolist()
-        if 0 not in positions:
-            labels = Header([text_of(cell) for cell in table.cells(0)])
+        for at in sorted(set(range(len(table.columns))) - set(positions)):
+            labels = Header([text_of(cell) for cell in table.cells(at)])
             if any(map(labels.matches, names)):
                 if absent := [name for name in names if not labels.matches(name)]:
-                    raise InputError(f"no row is named '{absent[0]}' in the first column")
+                    raise InputError(f"no row is named '{absent[0]}' in column {at + 1}")
                 rows = labels.require(names)
         matrix = matrix[rows]
         empty = np.isnan(matrix)

@@ -1,5 +1,6 @@
 """The column of measurements that an input's declaration names."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gradpce.basis.declarations import kind_of
-from gradpce.errors import InputError
+from gradpce.errors import GradpceWarning, InputError
 from gradpce.tables.formats import naming, read_table
 from gradpce.tables.numbers import read_numbers
 from gradpce.tables.table import text_of
@@ -21,9 +22,9 @@ def with_measurements(name: str, declaration: Any, directory: Path) -> Any:
     if "file" not in keys:
         return declaration
     rest = dict(declaration)
-    file, column, sheet, decimal = (
+    file, column, sheet, decimal, encoding = (
         text_of(rest.pop(keys[key])) if key in keys else None
-        for key in ("file", "column", "sheet", "decimal")
+        for key in ("file", "column", "sheet", "decimal", "encoding")
     )
     try:
         kind = rest.setdefault(keys.get("distribution", "distribution"), "data")
@@ -32,22 +33,27 @@ def with_measurements(name: str, declaration: Any, directory: Path) -> Any:
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal is '.' or ',' in quotes, not '{decimal}'")
         path = directory / Path(str(file)).expanduser()
-        return rest | {"values": _column(path, column or name.strip(), sheet, decimal)}
+        return rest | {"values": _column(path, column or name.strip(), sheet, decimal, encoding)}
     except InputError as error:
         raise InputError(f"input '{name}': {error}") from None
 
 
-def _column(path: Path, title: str, sheet: str | None, decimal: str | None) -> np.ndarray:
-    table = read_table(path, [title], sheet)
+def _column(
+    path: Path, title: str, sheet: str | None, decimal: str | None, encoding: str | None
+) -> np.ndarray:
+    table = read_table(path, {title: ()}, sheet, decimal, encoding)
+    for note in table.notes:
+        warnings.warn(f"{path}: {note}", GradpceWarning, stacklevel=2)
     with naming(path):
         (at,) = table.header.require([title])
         values = read_numbers(table, [at], decimal)[:, 0]
         # Columns of different lengths end in empty cells, which hold no measurement to lose.
-        filled = np.array([bool(text_of(row[at])) for row in table.rows])
+        cells = table.cells(at)
+        filled = np.array([bool(text_of(cell)) for cell in cells])
         if (bad := filled & ~np.isfinite(values)).any():
             row = int(bad.argmax())
             raise InputError(
                 f"{table.row_word} {table.numbers[row]}, column '{title}': "
-                f"'{table.rows[row][at]}' is not a measurement. Empty the cell to leave it out"
+                f"'{cells[row]}' is not a measurement. Empty the cell to leave it out"
             )
     return values[filled]

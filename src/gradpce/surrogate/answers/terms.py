@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from gradpce.basis.basis import multiply_factors
 from gradpce.surrogate import statistics
@@ -23,9 +22,9 @@ def labels(indices: np.ndarray, names: Sequence[str]) -> list[str]:
     ]
 
 
-def table(expansion: Expansion) -> pd.DataFrame:
+def table(expansion: Expansion) -> dict[str, np.ndarray]:
     """Each output's nonzero terms, the largest share first and the constant last."""
-    indices, frames = expansion.basis.indices, []
+    indices, parts = expansion.basis.indices, []
     names = np.array(labels(indices, expansion.input_names), dtype=object)
     constant, seconds = ~indices.any(axis=1), 0.5 / len(expansion.output_names)
     for part in expansion.parts():
@@ -43,8 +42,8 @@ def table(expansion: Expansion) -> pd.DataFrame:
             "coefficient": coef[output, term],
             "share": shares[output, term],
         }
-        frames.append(pd.DataFrame(columns))
-    return pd.concat(frames, ignore_index=True)
+        parts.append(columns)
+    return {title: np.concatenate([part[title] for part in parts]) for title in parts[0]}
 
 
 def _covariance_shares(part: Expansion, seconds: float) -> np.ndarray:
