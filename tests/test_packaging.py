@@ -40,7 +40,8 @@ def test_the_dependencies_are_the_packages_that_the_source_imports():
 
 def test_conda_gets_the_same_dependencies():
     listed = yaml.safe_load((ROOT / "workflow/envs/gradpce.yaml").read_text())["dependencies"]
-    conda = bounds(line.replace("-base", "") for line in listed if not line.startswith("python="))
+    listed = [*listed[:-1], *listed[-1]["pip"]]
+    conda = bounds(one.replace("-base", "") for one in listed if one not in ("python=3.11", "pip"))
     declared = bounds(PROJECT["dependencies"])
     del declared["snakemake"], declared[PLUGIN]
     assert conda == declared

@@ -130,6 +130,8 @@ if [[ ${1:-} == --inside && $$ == 1 ]]; then
     state=$2
     shift 2
     export PATH=$state/bin:$PATH
+    # Open MPI passes over loopback unless it is told to use it.
+    export OMPI_MCA_oob_tcp_if_include=lo OMPI_MCA_btl_tcp_if_include=lo
     start_cluster
     "$@"
     exit

@@ -17,8 +17,11 @@ dependencies:
   - psutil>=5.9.4
   - pyarrow>=15
   - pydantic>=2.7
+  - pip
   - pyyaml>=6
+  - requests>=2.28
   - scikit-learn>=1.6
   - scipy>=1.13
   - seaborn-base>=0.13
   - tqdm>=4.66
+  - pip: [umbridge>=1.2.10]
