@@ -32,11 +32,11 @@ def meshes(model, dimension, fine, coarse, kind=Simulation):
     return Simulation(partial(model, fine), inputs, ()), kind(partial(model, coarse), inputs, ())
 
 
-# The fine problem's name, the two problems, and a coarse run's cost in fine runs.
+# The fine problem's name, the two problems, and a coarse run's cost as in config/paper.yaml.
 CASES = {
-    "case_ii": ("case_ii_256", *meshes(elliptic, 30, 256, 16), 1 / 16),
-    "case_iii": ("case_iii_120", *meshes(channel, 20, (120, 5), (40, 2)), 1 / 7),
-    "useless": ("case_ii_256", *meshes(elliptic, 30, 256, 16, Reversed), 1 / 16),
+    "case_ii": ("case_ii_256", *meshes(elliptic, 30, 256, 16), 1 / 11),
+    "case_iii": ("case_iii_120", *meshes(channel, 20, (120, 5), (40, 2)), 1 / 6),
+    "useless": ("case_ii_256", *meshes(elliptic, 30, 256, 16, Reversed), 1 / 11),
 }
 
 
