@@ -59,24 +59,30 @@ def trials(study, history):
         end, least = next(ends, None), least_budget(history, target)
         # Only a target that half the budget reaches leaves room to see how much more is spent.
         spent = (end["cost"] if end else np.inf) / least if 2 * least <= study.max_budget else None
-        yield {"true over target": end["true"] / target if end else None, "spent": spent}
+        yield {
+            "true over target": end["true"] / target if end else None,
+            "spent": spent,
+            "spent if hard": spent if history[0]["true"] > target else None,
+        }
 
 
 def summary(part):
-    met, spent = part["true over target"].dropna(), part.spent.dropna()
+    met, spent, hard = (part[column].dropna() for column in part)
     return {
         "said to be met": len(met),
         "within 1.5 times": (met <= 1.5).mean(),
         "worst": met.max(),
         "reachable": len(spent),
         "median cost over the least": spent.quantile(interpolation="higher"),
+        "not by the first round": len(hard),
+        "their median": hard.quantile(interpolation="higher"),
     }
 
 
 def main():
     parser = parser_for(__doc__, draws=2)
     parser.add_argument("--nu", type=float, default=2)
-    parser.add_argument("--budget", type=float, default=120)
+    parser.add_argument("--budget", type=float, default=100)
     options, rows = parser.parse_args(), []
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for name, problem in problems_of(options).items():

@@ -1,10 +1,9 @@
 """The error of the default fit on each choice of points, over that on random points.
 
-    python benchmarks/rounds_points.py [--half set_aside] [--designs gaps sobol hypercube variance]
+    python benchmarks/rounds_points.py [--half set_aside] [--designs gaps hypercube]
 
 `gaps` is what the rounds use. `hypercube` is a Latin hypercube optimized as a whole, which cannot
-be continued. `variance` takes half of its points from `gaps`, and the others greedily where they
-most reduce the variance of the fit to that half. Each formula runs at its smallest size.
+be continued. Each formula runs at its smallest size.
 """
 
 import warnings
@@ -34,32 +33,12 @@ def gaps(problem, count, draw):
     return next_points(Joint.of(problem.inputs), count, seed=draw)
 
 
-def sobol(problem, count, draw):
-    return problem.at(qmc.Sobol(len(problem.inputs), seed=draw).random(count))
-
-
 def hypercube(problem, count, draw):
     sampler = qmc.LatinHypercube(len(problem.inputs), optimization="random-cd", seed=draw)
     return problem.at(sampler.random(count))
 
 
-def variance(problem, count, draw):
-    points = gaps(problem, count // 2, draw)
-    spread = fitted(problem, points, draw)._fitted().qualities[0].uncertainty
-    candidates = problem.at(problem.rng(4, draw).random((1000, len(problem.inputs))))
-    xi = Joint.of(problem.inputs).standardize(candidates)
-    draws = spread.basis.evaluate(xi, spread.deviations)
-    covariance, chosen = draws @ draws.T / draws.shape[1], []
-    for _ in range(count - len(points)):
-        own = covariance.diagonal() + spread.noise**2 + 1e-300
-        gains = (covariance**2).sum(axis=0) / own
-        gains[chosen] = 0
-        chosen.append(best := gains.argmax())
-        covariance = covariance - np.outer(covariance[best], covariance[best]) / own[best]
-    return np.vstack([points, candidates[chosen]])
-
-
-DESIGNS = {design.__name__: design for design in (random, gaps, sobol, hypercube, variance)}
+DESIGNS = {design.__name__: design for design in (random, gaps, hypercube)}
 
 
 def score(design, problem, draw):

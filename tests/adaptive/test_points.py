@@ -56,6 +56,12 @@ def test_points_in_many_inputs_tell_more_of_the_slopes_than_random_ones():
     assert volume(next_points(cube(30), 20)) > max(map(volume, random))
 
 
+def test_no_two_of_many_inputs_keep_the_same_distance_from_their_medians():
+    # That would confound their squares. Plain Sobol' points reach 0.9, and random ones 0.65.
+    distances = abs(next_points(cube(100), 32) - 0.5)
+    assert abs(np.triu(np.corrcoef(distances.T), 1)).max() < 0.8
+
+
 def test_new_points_go_where_a_table_has_none():
     table = np.random.default_rng(0).random((20, 3)) * [0.5, 1, 1]
     assert (next_points(cube(3), 8, table)[:, 0] > 0.5).all()

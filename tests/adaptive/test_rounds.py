@@ -183,6 +183,6 @@ def test_a_good_coarse_model_lowers_the_error_at_equal_cost():
 
 
 def test_a_useless_coarse_model_gets_only_its_trial():
-    study = replace(STUDY, coarse_cost=0.1, max_budget=10, target_error=1e-6)
+    study = replace(STUDY, coarse_cost=0.1, max_budget=8, target_error=1e-6)
     step, _ = campaign(study, simulator(smooth), simulator(lambda a, b, c: np.cos(4 * b * c)))
-    assert step.history[-1]["coarse_cost"] == pytest.approx(0.6)
+    assert step.history[-1]["coarse_cost"] == pytest.approx(0.5)

@@ -27,6 +27,12 @@ def test_gradients_worth_four_runs_are_bought_up_to_that_price(nu, pay):
     assert next_shares(Study(INPUTS, nu, 1e-3, 1000), rows)[0].gradients == pay
 
 
+def test_a_wild_first_error_is_no_trend_against_gradients():
+    plain = {8: 4.0, 12: 0.6, 16: 0.55}
+    rows = history(2, lambda n: 0.2, plain.get, sizes=plain)
+    assert all(next_shares(Study(INPUTS, 2, 1e-3, 1000), rows[:k])[0].gradients for k in (2, 3))
+
+
 def test_a_gradient_dearer_than_differences_is_never_bought():
     assert not next_shares(Study(INPUTS, 21, 1e-3, 1000), [])[0].gradients
 

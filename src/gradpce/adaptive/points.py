@@ -15,6 +15,8 @@ from gradpce.basis.joint import Joint
 # Past this many points the search costs seconds, and the sides of further points are random.
 _MOST_SEARCHED = 500
 _SWEEPS = 2
+# Among more inputs, some pairs move together in the first points of a Sobol' sequence.
+_UNSHUFFLED = 6
 
 
 def next_points(
@@ -48,8 +50,7 @@ def _unused(known: np.ndarray, count: int, continuous: np.ndarray, key: list[int
     start, dimension = known.shape
     # A table that has lost some of its rows holds points from further on in the sequence.
     stop = 2 * start + count
-    sobol = qmc.Sobol(dimension, seed=np.random.default_rng([*key, 0]))
-    offsets = sobol.random_base2((stop - 1).bit_length())[start:stop] / 2
+    offsets = _sobol(dimension, stop, key)[start:stop] / 2
     sides = np.random.default_rng([*key, 1]).choice([-1, 1], (stop, dimension))[start:]
     used = np.zeros(len(offsets), bool)
     if start and continuous.any():
@@ -58,6 +59,16 @@ def _unused(known: np.ndarray, count: int, continuous: np.ndarray, key: list[int
             tree.query(offsets[:, continuous], p=np.inf, distance_upper_bound=1e-5)[0]
         )
     return (0.5 + sides * offsets)[np.argsort(used, kind="stable")[:count]]
+
+
+def _sobol(dimension: int, count: int, key: list[int]) -> np.ndarray:
+    """At least `count` points. Each input is even by itself after every power of two from 8 on."""
+    power = max(3, (count - 1).bit_length())
+    points = qmc.Sobol(dimension, seed=np.random.default_rng([*key, 0])).random_base2(power)
+    rng = np.random.default_rng([*key, 2])
+    for block in np.split(points[:, _UNSHUFFLED:], 2 ** np.arange(3, power)):
+        block[:] = rng.permuted(block, axis=0)
+    return points
 
 
 def _choose_sides(point: np.ndarray, known: np.ndarray) -> None:

@@ -21,8 +21,8 @@ _COARSE_TRIAL = 0.5
 _MOST_COARSE_RUNS = 2000
 # A coarse model that leaves more of the output unexplained gets no more runs.
 _USELESS_MISFIT = 0.6
-# Fewer runs cannot show whether gradients pay.
-_FAIR_TRIAL = 12
+# Fewer rounds cannot show whether gradients pay.
+_FAIR_TRIAL = 3
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _with_coarse(
     gradients = study.coarse_gradients and _gradients_pay(study, history, "coarse_")
     coarse_price = unit * (study.nu if gradients else 1.0)
     if not history or history[-1]["round"] == 0:
-        trial = int(np.clip(_COARSE_TRIAL * price / coarse_price, 6, 40))
+        trial = int(np.clip(_COARSE_TRIAL * price / coarse_price, PAIRS, 40))
         return (count if history else PAIRS), Share(trial, gradients, coarse_price)
 
     last = history[-1]
@@ -120,13 +120,15 @@ def _gradients_pay(study: Study, history: Sequence[Row], level: str) -> bool:
         free = 0 if level else row["table_runs"]
         if error and plain and runs + free >= _FIRST_RUNS and cost / unit > runs * (1 + 1e-9):
             seen[runs + free] = (cost / unit + free) / (runs + free), error, plain
-    if len(seen) < 2 or max(seen) < _FAIR_TRIAL:
+    if len(seen) < _FAIR_TRIAL:
         return True
     counts, (dearness, errors, plains) = np.array(list(seen)), np.array(list(seen.values())).T
     # Where values alone explain little yet, nothing shows how fast their error will fall.
     if plains[-1] > 0.7 and errors[-1] < 0.9 * plains[-1]:
         return True
-    gains = np.log(plains / errors) - _falling_rate(counts, plains) * np.log(dearness)
+    # An error above 1 is no better than the mean, and its fall to 1 is no trend.
+    rate = _falling_rate(counts, plains.clip(max=1))
+    gains = np.log(plains / errors) - rate * np.log(dearness)
     return bool(gains[-2:].mean() > 0)
 
 
