@@ -117,7 +117,7 @@ def _doubts(
             "of its squared error. The true error may be several times the stated one. Add runs "
             "where the output is extreme"
         )
-    elif reach > _FAR_REACH:
+    if reach > _FAR_REACH:
         yield (
             "the runs leave out regions or combinations of the inputs where the fit of '{output}' "
             "is far less sure than at the runs. Its stated error includes a guess at that. Add "
