@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from black_box import SOLVE, Campaign
+from processes import wait_until
 
 # The model's process is the child of a guard, which is the job's child.
 AT_CALL = """
@@ -82,6 +83,17 @@ def test_a_batch_that_dies_or_fills_the_disk_keeps_what_it_finished(campaign):
     assert len(campaign.stored("samples")) == rows + 20
     # Only the result that found no room is computed again.
     assert len(campaign.calls()) == calls + 20 + 1
+
+
+def test_a_job_ends_when_snakemake_alone_is_killed(campaign):
+    calls = len(campaign.calls())
+    campaign.change(replications=7)
+    campaign.trouble("import time; time.sleep(0.5)")
+    run = campaign.start("solves")
+    wait_until(lambda: len(campaign.calls()) > calls, 300)
+    run.process.kill()
+    run.finish(succeeds=False)
+    assert len(campaign.calls()) < calls + 6
 
 
 def test_a_truncated_file_is_named_and_the_advice_works(campaign):

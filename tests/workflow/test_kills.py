@@ -70,9 +70,8 @@ def test_twenty_kills_lose_nothing_and_change_nothing(tmp_path):
         for number in range(1, count + 1):
             run = campaign.start()
             await_moment(campaign, run, stage, rng)
-            # Jobs that outlive Snakemake finish their stage, beside the next run's.
-            orphans = number == count and stage in (SOLVE, RECOVER)
-            processes += kill(run, "snakemake" if orphans else rng.choice(["group", "all"]))
+            alone = number == count and stage in (SOLVE, RECOVER)
+            processes += kill(run, "snakemake" if alone else rng.choice(["group", "all"]))
             landed[stage_of(run)] += 1
             safe.append((stored_points(campaign), len(campaign.calls())))
     assert landed.total() == 20

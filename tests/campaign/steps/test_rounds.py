@@ -9,6 +9,7 @@ import pytest
 from campaigns import build, calls
 
 from gradpce import load
+from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import Plan
 from gradpce.errors import InputError
 from gradpce.tables.runs import read_runs
@@ -143,3 +144,13 @@ def test_a_coarse_model_takes_a_share_of_the_budget(fresh):
     assert len(pd.read_parquet(FOLDER / "coarse_runs.parquet")) > len(calls())
     assert history().cost.iloc[-1] <= 20
     assert true_error() < 0.01
+
+
+def test_a_stored_campaign_of_format_1_goes_on_with_no_simulation(workdir):
+    stored = Path(__file__).parents[2] / "fixtures/rounds-v1"
+    shutil.copytree(stored, workdir, dirs_exist_ok=True)
+    build(read_configfile("config.yaml"))
+    runs, fine = "results/stored/surrogates/y/runs.parquet", "results/*/store/samples/*/fine/*t"
+    pd.testing.assert_frame_equal(pd.read_parquet(runs), pd.read_parquet(stored / runs))
+    now, before = (sorted(map(Path.read_bytes, top.glob(fine))) for top in (workdir, stored))
+    assert now == before != []
