@@ -90,6 +90,14 @@ def test_a_poor_or_untested_fit_is_called_so(page):
     assert "poor" in poor.classes & untested.classes
 
 
+def test_an_infinite_variance_is_not_stated_as_a_number(page):
+    law = stats.t(2)
+    frame = pd.DataFrame({"a": law.ppf((np.arange(30) + 0.5) / 30)})
+    top = page(SparsePCE({"a": law}, degree=1).fit(frame, frame.a)).text.partition("How far")[0]
+    assert "its variance may be infinite" in top
+    assert "standard deviation of" not in top
+
+
 def test_users_text_stays_text(page):
     odd = '<script>alert("$\\x$")</script>{{7*7}}" onload="x'
     word = {"distribution": "discrete", "levels": ["<u>a", "&lt;"]}

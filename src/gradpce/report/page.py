@@ -20,7 +20,7 @@ from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import counted, listing
 
 _MOST_ROWS, _MOST_INDICES, _MOST_EFFECTS = 200, 12, 6
-_MOST_FAILED_INPUTS = 12
+_MOST_FAILED_INPUTS, _MOST_WARNINGS_ON_TOP = 12, 5
 
 
 def write_report(
@@ -103,6 +103,7 @@ def write_page(
             warnings=list(dict.fromkeys([*warnings, *expansion.warnings])),
             failures=_failures(failures, list(summaries.values())),
             most_rows=_MOST_ROWS,
+            most_told=_MOST_WARNINGS_ON_TOP,
         )
     with atomic_write(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
@@ -123,7 +124,9 @@ def _output(
     quality = expansion.qualities[output]
     if quality.observed is not None and quality.held_out is not None and summary["variance"] > 0:
         figures["parity"] = plots.parity(expansion.select([output]), summary, runs)
+    largest = summary["intervals"]["variance"][1] if summary["intervals"] else summary["variance"]
     return summary | {
+        "bounded": np.isfinite(largest),
         "ranked": names[:_MOST_INDICES],
         "main": main,
         "images": {kind: _image(figure) for kind, figure in figures.items()},
