@@ -93,7 +93,7 @@ def test_a_poor_or_untested_fit_is_called_so(page):
 def test_an_infinite_variance_is_not_stated_as_a_number(page):
     law = stats.t(2)
     frame = pd.DataFrame({"a": law.ppf((np.arange(30) + 0.5) / 30)})
-    top = page(SparsePCE({"a": law}, degree=1).fit(frame, frame.a)).text.partition("How far")[0]
+    top = page(SparsePCE({"a": law}).fit(frame, frame.a)).text.partition("How far")[0]
     assert "its variance may be infinite" in top
     assert "standard deviation of" not in top
 
