@@ -14,6 +14,7 @@ from gradpce.models.manufactured import Manufactured
 from gradpce.recovery import pursuit
 from gradpce.recovery.auto import fit_auto
 from gradpce.recovery.auto.curve import Curve
+from gradpce.recovery.auto.exact import find_polynomial
 from gradpce.recovery.auto.learner import Learner
 from gradpce.recovery.auto.likelihood import Likelihood
 from gradpce.recovery.auto.repeats import merge_repeats
@@ -211,6 +212,15 @@ def test_a_line_written_to_few_digits_has_two_terms(digits):
     points = np.random.default_rng(0).standard_normal((57, 4))
     values = [float(f"{value:.{digits}g}") for value in 3.3 + 2.1 * points[:, 1]]
     assert fit_auto([HERMITE] * 4, points, values, None).coef == pytest.approx([3.3, 2.1], 1e-4)
+
+
+def test_a_constant_derivative_does_not_prove_an_interpolant_exact():
+    x = uniform(6, 2)
+    gradients = np.column_stack([np.sign(x[:, 0]), np.ones(6)])
+    runs = merge_repeats((LEGENDRE,) * 2, x, abs(x[:, 0]) + x[:, 1], gradients)[0]
+    # Twelve powers meet any 6 values and 6 slopes, and one more term meets the other 6 rows.
+    terms = Basis(runs.families, [[0, 0], [0, 1], *([n, 0] for n in range(1, 12))])
+    assert find_polynomial(terms, runs, 1e-9, 0.1) is None
 
 
 @pytest.mark.parametrize("blur", [1e-9, 1e-3])

@@ -23,9 +23,9 @@ _HOPELESS, FAIR_TRIAL = 2.5, 5
 _UNPROVEN = 1e-4
 # A candidate's reach counts against it beyond this.
 _FAIR_REACH = 4.0
-_RESAMPLINGS, _LEAST_WEIGHT = 40, 0.05
+_RESAMPLINGS, _LEAST_WEIGHT = 40, 0.1
 # Weights are drawn towards each other, as if by this many runs on which the errors were unrelated.
-_SHRINKAGE = 5.0
+_SHRINKAGE = 2.0
 
 C = TypeVar("C", bound=Candidate)
 
@@ -79,7 +79,7 @@ def _goes_on(candidate: Candidate, seen: np.ndarray, best: float) -> bool:
     if not (seen.all() or np.isnan(candidate.errors).any()):
         return np.isfinite(candidate.loss()).item()  # it is scored already, and waiting is free
     # A specialist is far ahead where it helps at all, so more runs soon tell.
-    lead = (_HOPELESS - 1) * (min(8 / seen.sum(), 1) if candidate.specialist else 1)
+    lead = (_HOPELESS - 1) * (FAIR_TRIAL / seen.sum() if candidate.specialist else 1)
     return bool(candidate.loss() <= best * (1 + lead) ** 2)
 
 

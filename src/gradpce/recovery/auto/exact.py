@@ -20,6 +20,7 @@ _CLEAR_LEAD = 30.0
 _FEW_DIGITS, _ROWS_PER_TERM = 1e-3, 8
 # Above this degree, a polynomial needs stronger proof.
 _USUAL_DEGREE = 6
+_LEAST_SPARE = 0.02
 
 
 def simplify(estimate: Estimate, runs: Runs, rounding: float) -> Estimate | None:
@@ -104,8 +105,12 @@ def _least_squares(basis: Basis, runs: Runs, tolerance: float) -> Estimate | Non
     errors = runs.values - basis.evaluate(runs.points, coef)
     if not max(sigma, mean_square(errors) ** 0.5) <= tolerance:
         return None
+    # Rows that repeat each other, as a constant derivative's do, leave no value to spare.
+    spare = 1 - (span[: len(used)] ** 2).sum(axis=1)
+    if spare.mean() < _LEAST_SPARE:
+        return None
     if used is runs:
-        errors /= np.maximum(1 - (span[: len(runs)] ** 2).sum(axis=1), 1e-3)
+        errors /= np.maximum(spare, 1e-3)
     normal = np.random.default_rng(0).standard_normal((basis.size, N_DRAWS))
     deviations = max(sigma, 1e-14) * solve_triangular(triangle, normal)
     kept = np.abs(coef) * np.abs(matrix).max(axis=0) > 1e-13
