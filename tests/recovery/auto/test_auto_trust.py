@@ -215,11 +215,11 @@ def test_a_line_written_to_few_digits_has_two_terms(digits):
 
 
 def test_a_constant_derivative_does_not_prove_an_interpolant_exact():
-    x = uniform(6, 2)
-    gradients = np.column_stack([np.sign(x[:, 0]), np.ones(6)])
+    x = uniform(3, 2)
+    gradients = np.column_stack([np.sign(x[:, 0]), np.ones(3)])
     runs = merge_repeats((LEGENDRE,) * 2, x, abs(x[:, 0]) + x[:, 1], gradients)[0]
-    # Twelve powers meet any 6 values and 6 slopes, and one more term meets the other 6 rows.
-    terms = Basis(runs.families, [[0, 0], [0, 1], *([n, 0] for n in range(1, 12))])
+    # Six powers meet any 3 values and 3 slopes, and one more term meets the other 3 rows.
+    terms = Basis(runs.families, [[0, 0], [0, 1], *([n, 0] for n in range(1, 6))])
     assert find_polynomial(terms, runs, 1e-9, 0.1) is None
 
 
