@@ -68,7 +68,8 @@ def race(
         seen |= held
         if candidates and seen.sum() >= FAIR_TRIAL:
             # A rival's luck on the first few runs should not decide.
-            best = min(max(c.loss(seen), c.loss()) for c in (*rivals, *candidates))
+            field: list[Candidate] = [*rivals, *candidates]
+            best = min(max(c.loss(seen), c.loss()) for c in field)
             best += _UNPROVEN * min((c.loss() for c in rivals), default=0)
             candidates = [c for c in candidates if _goes_on(c, seen, best)]
         tick()

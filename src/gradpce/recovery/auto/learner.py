@@ -37,7 +37,9 @@ class Learner:
         self._runs, self._limits = runs, limits
         self._prior, self._shares = Prior.initial(runs.gradients), INITIAL_SHARES
         self.noise = np.full(limits.dimension + 1, _INITIAL_NOISE)
-        size = min(np.clip(4 * runs.n_rows, 250, _LARGEST_SIZE), _MAX_ENTRIES // len(runs))
+        # A solve costs the cube of the size, and few inputs lose little by a smaller one.
+        largest = min(1350 + 25 * limits.dimension, _LARGEST_SIZE)
+        size = min(np.clip(4 * runs.n_rows, 250, largest), _MAX_ENTRIES // len(runs))
         self._size = int(max(size, 2 * limits.dimension + 1))
         first = limits.first_terms(min(_FIRST_SIZE, _MAX_ENTRIES // len(runs)))
         self._set_basis(Basis(runs.families, first))

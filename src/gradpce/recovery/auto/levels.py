@@ -94,9 +94,8 @@ def _unseen(
     before = squares[(degrees >= seen - 4) & ~last].sum() if seen > 4 else 0.0
     decay = min(np.sqrt(squares[last].sum() / before), _DECAY) if before else _DECAY
 
-    others, which = np.unique(
-        indices[last] * (np.arange(indices.shape[1]) != k), None, True, axis=0
-    )
+    rest = indices[last] * (np.arange(indices.shape[1]) != k)
+    others, which = np.unique(rest, return_inverse=True, axis=0)
     energy = np.bincount(which.ravel(), squares[last])
     largest = np.argsort(-energy, kind="stable")[:count]
     energy = energy[largest] * energy.sum() / energy[largest].sum()
