@@ -92,7 +92,9 @@ def solve_resources(job_of: Callable[[Any], SolveJob | RunJob]) -> dict[str, Cal
 def limit_memory(workflow: Any) -> None:
     """Snakemake schedules local jobs by their memory only if it is told how much there is."""
     is_local = workflow.is_main_process and not workflow.non_local_exec
-    if is_local and workflow.global_resources.get("mem_mb").value is None:
+    given = workflow.global_resources.get("mem_mb")
+    # Snakemake 9.0 holds the number itself, and later versions wrap it.
+    if is_local and getattr(given, "value", given) is None:
         workflow.register_resource("mem_mb", psutil.virtual_memory().total // 10**6)
 
 
