@@ -8,8 +8,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from numba import config, njit
+import numba
 from numba.core import event
+
+# numba's annotations cover neither its settings nor all the options of its compiler.
+config: Any = numba.config
+njit: Any = numba.njit
 
 _HERE = Path(__file__).parent
 

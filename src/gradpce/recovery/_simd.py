@@ -105,8 +105,8 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             return builder.fadd(first, second)
 
         halves, pairs = [0, 1, 2, 3, 8, 9, 10, 11], [0, 2, 8, 10, 4, 6, 12, 14]
-        ac, bd = fold(*arguments[::2], halves, 4), fold(*arguments[1::2], halves, 4)
-        mixed = fold(ac, bd, pairs, 1)
+        a, b, c, d = arguments
+        mixed = fold(fold(a, c, halves, 4), fold(b, d, halves, 4), pairs, 1)
         sums = fold(mixed, mixed, [0, 2, 4, 6], 1)
         return cgutils.pack_array(
             builder, [builder.extract_element(sums, _INT(i)) for i in range(4)]

@@ -41,7 +41,8 @@ def _follow_path(matrix: np.ndarray, rows: np.ndarray, max_steps: int) -> np.nda
     if not penalty > 0:
         return z
     active = np.abs(correlation).argmax(keepdims=True)
-    sign, dependent = np.sign(correlation[active]), []
+    sign = np.sign(correlation[active])
+    dependent: list[int] = []
     span, triangle = np.linalg.qr(matrix[:, active])
     for _ in range(max_steps):
         k = len(active)
