@@ -1,6 +1,6 @@
 """Time our ℓ1 recovery against other solvers of the same problem, on one thread.
 
-    python benchmarks/recovery.py [given] [cv] [large] [--draws 3] [--no-cvxpy]
+    python benchmarks/recovery.py [given] [cv] [large] [--draws 3] [--no-cvxpy] [--fastest]
 
 Every time starts from the samples, so a peer pays for its dense matrix. Each solver runs in a
 process of its own, after a warm-up on a small problem, and reports its CPU time and that
@@ -64,7 +64,7 @@ class Problem(NamedTuple):
 
 def fit(problem: Problem) -> SparsePCE:
     pce = SparsePCE(degree=3, max_terms=problem.max_terms, method="l1", delta=problem.delta)
-    return pce.fit(problem.points, problem.values, gradients=problem.gradients)
+    return pce.fit(problem.points, problem.values, gradients=problem.gradients, progress=False)
 
 
 def gradpce(problem: Problem, _: float) -> np.ndarray:
@@ -186,7 +186,7 @@ def part(problem: Problem, samples: slice, enhanced: bool = True) -> Problem:
     return Problem(problem.points[samples], problem.values[samples], gradients, 2500, "cv")
 
 
-def given_delta(draws: int, with_cvxpy: bool) -> list[dict]:
+def given_delta(draws: int, left_out: set[Callable]) -> list[dict]:
     records = []
     for seed in range(draws):
         # Each Case I size lies just past its transition.
@@ -201,11 +201,11 @@ def given_delta(draws: int, with_cvxpy: bool) -> list[dict]:
         ]:
             problems[f"Case II, Ñ = 80, {name}"] = problem._replace(delta=fit(problem).delta_)
         for name, problem in problems.items():
-            records += compare(name, problem, with_cvxpy and seed == 0)
+            records += compare(name, problem, left_out | {cvxpy} if seed else left_out)
     return records
 
 
-def compare(name: str, problem: Problem, with_cvxpy: bool) -> list[dict]:
+def compare(name: str, problem: Problem, left_out: set[Callable]) -> list[dict]:
     matrix, rows = problem.dense()
     ours, our_seconds, peak = measure(gradpce, problem)
     penalty = np.abs(matrix.T @ (rows - matrix @ ours)).max()
@@ -215,8 +215,8 @@ def compare(name: str, problem: Problem, with_cvxpy: bool) -> list[dict]:
         return max(abs(np.abs(z).sum() / np.abs(ours).sum() - 1), excess)
 
     records = [record(name, gradpce, our_seconds, our_seconds, peak, fit(problem).duality_gap_)]
-    peers = [(lars_path, [penalty]), (spgl1, [1e-6, 1e-7, 1e-8]), *[(cvxpy, [0.0])] * with_cvxpy]
-    for peer, settings in peers:
+    peers = [(lars_path, [penalty]), (spgl1, [1e-6, 1e-7, 1e-8]), (cvxpy, [0.0])]
+    for peer, settings in (pair for pair in peers if pair[0] not in left_out):
         for setting in settings:
             z, seconds, peak = measure(peer, problem, setting)
             if error(z) <= ACCURACY or seconds > 50 * our_seconds:
@@ -225,20 +225,22 @@ def compare(name: str, problem: Problem, with_cvxpy: bool) -> list[dict]:
     return records
 
 
-def cross_validated(draws: int) -> list[dict]:
+def cross_validated(draws: int, left_out: set[Callable]) -> list[dict]:
     """The error is that of the values at 500 fresh points, over their standard deviation.
 
-    celer gets the loosest tolerance at which its error is within 3% of ours.
+    celer gets the loosest tolerance at which its error is within 3% of ours. `LassoLarsCV` is
+    slow, and gets the first problem only.
     """
     records = []
     for seed in range(draws):
         samples = elliptic(540, seed)
         problem, fresh = part(samples, slice(40)), part(samples, slice(40, None))
-        name, tolerances = "Case II, Ñ = 80, 100%, cross-validated", np.logspace(-4, -9, 6)
+        name, tolerances = "Case II, Ñ = 80, 100%, cross-validated", np.logspace(-3, -9, 7)
         z, our_seconds, peak = measure(gradpce, problem)
         our_error = fresh_error(problem, z, fresh)
         records.append(record(name, gradpce, our_seconds, our_seconds, peak, our_error))
-        for peer, settings in [(lasso_lars_cv, [0.0]), (celer, tolerances)]:
+        with_lars = seed == 0 and lasso_lars_cv not in left_out
+        for peer, settings in [(celer, tolerances), *[(lasso_lars_cv, [0.0])] * with_lars]:
             for setting in settings:
                 z, seconds, peak = measure(peer, problem, setting)
                 if (error := fresh_error(problem, z, fresh)) <= 1.03 * our_error:
@@ -280,11 +282,14 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", default=["given", "cv", "large"])
     parser.add_argument("--draws", type=int, default=3, help="independent problems of each kind")
     parser.add_argument("--no-cvxpy", action="store_true", help="cvxpy takes minutes")
+    parser.add_argument("--fastest", action="store_true", help="only lars_path and celer")
     arguments = parser.parse_args()
+    left_out = {cvxpy} if arguments.no_cvxpy else set()
+    left_out |= {cvxpy, spgl1, lasso_lars_cv} if arguments.fastest else set()
     multiprocessing.set_forkserver_preload(["gradpce.estimator", "sklearn.linear_model", "pandas"])
     parts = {
-        "given": lambda draws: given_delta(draws, not arguments.no_cvxpy),
-        "cv": cross_validated,
+        "given": lambda draws: given_delta(draws, left_out),
+        "cv": lambda draws: cross_validated(draws, left_out),
         "large": large,
     }
     table = pd.DataFrame([row for name in arguments.parts for row in parts[name](arguments.draws)])
