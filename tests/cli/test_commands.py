@@ -164,4 +164,4 @@ def test_a_long_fit_shows_progress_off_standard_output(gradpce, monkeypatch):
 
 def test_init_writes_a_campaign_whose_status_can_be_read(gradpce):
     assert "gradpce run config.yaml" in gradpce("init study --example function").out
-    assert "left" in gradpce("status study").out
+    assert "0 runs are stored" in gradpce("status study").out

@@ -49,8 +49,9 @@ def _run(arguments: Namespace, doubts: list[str]) -> None:
     # The surrogate is saved first, so that nothing that follows can lose it.
     _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
     baseline = _fit_values_alone(arguments, expansion, runs, coarse)
-    for output in _checked(baseline) if baseline else ():
-        _warn(gradients.doubts(baseline.select([output]), runs, output, doubts))
+    if baseline:
+        for output in _checked(baseline):
+            _warn(gradients.doubts(baseline.select([output]), runs, output, doubts))
     if doubts != expansion.warnings:
         _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
     hint = "Add -o FILE to save the surrogate and draw plots."

@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from gradpce.basis.joint import Joint
 from gradpce.report.series import Series
@@ -259,8 +260,10 @@ def _with_legend(axes: Axes, columns: int) -> Figure:
 def _label_plainly(axes: Axes, layout: str) -> None:
     """The usual labels of a logarithmic axis are formulas, which are switched off."""
     low, high = axes.get_ylim()
+    if high < 300 * low:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter(layout)
-    axes.yaxis.set_minor_formatter("{x:.2g}" if high < 10 * low else "")
+    axes.yaxis.set_minor_formatter("{x:.2g}" if high < 5 * low else "")
 
 
 def _constant(axes: Axes) -> Figure:

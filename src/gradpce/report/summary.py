@@ -46,7 +46,7 @@ def summarize(expansion: Expansion, output: int, questions: Questions, in_full: 
     results, inputs = results_of(expansion, [output]), expansion.input_names
     single, (summary,) = results._fitted(), _outlines(results)
     quality, used = single.qualities[0], single.basis.indices[single.coef[0] != 0]
-    limits = [{"above": limit} for limit in questions.above]
+    limits: list[Summary] = [{"above": limit} for limit in questions.above]
     limits += [{"below": limit} for limit in questions.below]
     summary |= {
         "probabilities": [
