@@ -6,6 +6,7 @@ min_version("9.0")
 
 
 include: "workflow/rules/plan.smk"
+include: "workflow/rules/common.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/recover.smk"

@@ -1,6 +1,5 @@
 # Read the config, check it, and work out which jobs are left.
 
-import itertools
 import os
 
 from gradpce.campaign.config.reading import default_configfile, read_configfile

@@ -1,31 +1,11 @@
 # A surrogate's rounds. How many there are depends on their results, so each step is a checkpoint.
 
-ROUNDS = str(RESULTS / "jobs/rounds/{chain}")
+ROUNDS = RESULTS / "jobs/rounds/{chain}"
 PLACES = limits.Places(
     workflow.resource_settings.cores,
     workflow.resource_settings.nodes if workflow.non_local_exec else None,
 )
 CHAIN_OF = {goal.name: chain for chain in plan.chains.values() for goal in chain.goals}
-
-
-def runs_before(wildcards):
-    if not (step := int(wildcards.step)):
-        return []
-    path = checkpoints.fit_round.get(chain=wildcards.chain, step=step - 1).output.state
-    parts = range(len(plan.chain(wildcards.chain).state(step - 1)["jobs"]))
-    return [path, *(f"{path.removesuffix('json')}{part}.done" for part in parts)]
-
-
-def last_step(wildcards):
-    chain = CHAIN_OF[wildcards.surrogate]
-    for step in itertools.count():
-        path = checkpoints.fit_round.get(chain=chain.name, step=step).output.state
-        if not chain.state(step)["jobs"]:
-            return path
-
-
-def run_job(wildcards):
-    return plan.chain(wildcards.chain).job(int(wildcards.step), int(wildcards.part))
 
 
 wildcard_constraints:
@@ -44,7 +24,7 @@ checkpoint fit_round:
     input:
         runs_before,
     output:
-        state=ROUNDS + "/{step}.json",
+        state=ROUNDS / "{step}.json",
     log:
         RESULTS / "logs/rounds/{chain}/{step}.log",
     localrule: True
@@ -59,9 +39,9 @@ checkpoint fit_round:
 
 rule run_round:
     input:
-        ROUNDS + "/{step}.json",
+        ROUNDS / "{step}.json",
     output:
-        touch(ROUNDS + "/{step}.{part}.done"),
+        touch(ROUNDS / "{step}.{part}.done"),
     log:
         RESULTS / "logs/rounds/{chain}/{step}.{part}.log",
     conda:

@@ -95,6 +95,7 @@ def _parse(declaration: Any) -> Any:
         given.setdefault("distribution", "discrete")
     require("distribution" in given, f"the key 'distribution' is missing, as in {_EXAMPLE}")
     kind = given.pop("distribution")
+    forms: list[Any]
     if hasattr(kind, "support"):
         kind, forms = "a distribution object", [([], [], lambda law=kind: law)]
     else:

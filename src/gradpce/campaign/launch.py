@@ -91,14 +91,15 @@ class _Quiet(logging.Filter):
 
     def __init__(self, dry_run: bool) -> None:
         super().__init__()
-        self.dry_run, self.is_remote = dry_run, False
+        self.owes_table, self.is_remote = dry_run, False
 
     def filter(self, record: logging.LogRecord) -> bool:
         event = str(getattr(record, "event", None))
         if event == "job_error":
             self._reword(record)
             return True
-        if self.dry_run and (event == "run_info" or "Nothing to be done" in str(record.msg)):
+        if self.owes_table and (event == "run_info" or "Nothing to be done" in str(record.msg)):
+            self.owes_table = False
             return True
         return record.levelno >= logging.ERROR and not str(record.msg).lstrip().startswith(_ECHOES)
 
