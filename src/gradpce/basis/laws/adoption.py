@@ -105,7 +105,8 @@ def _random_variable(variable: Any) -> Any:
     if not low <= high:
         raise InputError(f"{name} has parameters that are out of range")
     median = float(variable.icdf(0.5))
-    if hasattr(variable, "pmf") and variable.pmf(median) > 0:
+    # Continuous objects have a pmf too, and in some of them it recurses without end.
+    if hasattr(variable, "pmf") and np.isinf(variable.pdf(median)) and variable.pmf(median) > 0:
         return Listed(*whole_numbers(variable.pmf, median, low, high))
     tails = SimpleNamespace(ppf=variable.icdf, isf=variable.iccdf)
     scores = np.linspace(-5, 5, 21)
