@@ -34,3 +34,13 @@ def tail_indices(law: Any) -> tuple[float, float]:
 def tail_index(law: Any) -> float:
     """The index of the heavier tail."""
     return min(tail_indices(law))
+
+
+def end_indices(law: Any) -> tuple[float, float]:
+    """For each finite end, α if the probability within a distance r of it is like r^α."""
+    indices = []
+    for end, side in zip(law.support(), (1, -1), strict=True):
+        with np.errstate(all="ignore"):
+            far, near = abs(at_scores(law, side * special.ndtri([1e-3, 1e-5])) - end)
+            indices.append(round(float(np.log(100) / np.log(far / near)), 1))
+    return indices[0], indices[1]

@@ -229,7 +229,7 @@ class Results:
             own = np.unique(limits[outputs])
             limit = f"{own[0]:g}" if len(own) == 1 else "the limit"
             subject = f"{quoted([names[j] for j in outputs])} being {word} {limit}"
-            warnings.warn(f"The probability of {subject} {doubt}", GradpceWarning, stacklevel=2)
+            warnings.warn(f"the probability of {subject} {doubt}", GradpceWarning, stacklevel=2)
         estimate, low, high = map(picked._by_output, np.array(found).T)
         return estimate, low, high
 
@@ -322,7 +322,7 @@ class Results:
         if len(outputs := np.flatnonzero(loose.reshape(len(loose), -1).any(axis=1))):
             names = quoted(np.array(self.output_names_)[outputs].tolist())
             warnings.warn(
-                f"The integral for the {what} of {names} did not converge to "
+                f"the integral for the {what} of {names} did not converge to "
                 f"{_MOST_NUMERICAL_ERROR:.0%}, because rare large values decide it. The intervals "
                 "count this error",
                 GradpceWarning,

@@ -54,7 +54,7 @@ def test_a_rare_level_is_found_although_no_slope_leads_to_it():
     assert estimate == pytest.approx(1e-5 + NORMAL.sf(5), rel=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:The probability .* no run has seen")
+@pytest.mark.filterwarnings("ignore:the probability .* no run has seen")
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_logarithm_and_a_copula_are_allowed_for(sign):
     inputs = [stats.lognorm(0.3), stats.lognorm(0.4)]

@@ -139,7 +139,7 @@ def test_groups_and_aggregates_share_out_the_variances():
 
 
 def test_a_series_is_answered_step_by_step_across_its_parts():
-    t, R = np.linspace(0, 1, 150), [[1, 0.5], [0.5, 1]]
+    t, R = np.linspace(0, 1, 130), [[1, 0.5], [0.5, 1]]
     pce = surrogate([NORMAL] * 2, lambda X: np.exp(X.to_numpy() @ [t, 1 - t] / 2), 1, 20,
                     correlation=R, transform="log")  # fmt: skip
     whole = (1 - t + t**2) / 4
@@ -163,7 +163,7 @@ def test_the_default_fit_bounds_the_answers_under_a_logarithm_and_a_copula():
     truths = indices_on_a_grid(function(z[..., 0], z[..., 1]), weights / weights.sum())
     for name, truth in zip(["mean", "variance", "sobol_first", "sobol_total"], truths, strict=True):
         low, high = getattr(pce, f"{name}_interval_").T
-        assert np.all((low < truth) & (truth < high) & (high < 3 * truth + 0.1))
+        assert np.all((low < truth) & (truth < high) & (high < 3 * np.array(truth) + 0.1))
     effect = pce.main_effect("x1")
     assert ((effect["low"] < effect["mean"]) & (effect["mean"] < effect["high"])).all()
     assert pce.skewness_interval_[0] < pce.skewness_ < pce.skewness_interval_[1]

@@ -1,9 +1,14 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from polynomial_surrogates import surrogate
 from scipy import stats
 
+from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
 
 INPUTS = {"E": stats.norm(), "nu": stats.norm()}
@@ -49,3 +54,15 @@ def test_a_sample_follows_the_law_of_the_output():
     assert (pce.sample(5, random_state=1) != sample[:5]).all()
     with pytest.raises(InputError, match="whole number"):
         pce.sample(0)
+
+
+@pytest.mark.filterwarnings("error::gradpce.errors.GradpceWarning")
+def test_the_examples_of_the_pages_on_inputs_and_results_run():
+    for name in ("inputs.md", "results.md"):
+        page, names = (Path(__file__).parents[3] / "docs" / name).read_text(encoding="utf-8"), {}
+        for language, text in re.findall(r"(?ms)^```(\w+)\n(.*?)^```$", page):
+            if language == "yaml":
+                assert Joint.declared(yaml.safe_load(text)).correlated
+            else:
+                exec(text, names)
+        assert Joint.of(names["inputs"], names["pce"].correlation).names == tuple(names["inputs"])

@@ -36,13 +36,12 @@ def tilted(surface: Surface, normal: np.ndarray, widening: float) -> tuple[np.nd
     The points spread further along the inputs that matter, and move up the slope of a logarithm.
     """
     # A bounded input stops rising with its score, and wider points would only crowd its ends.
-    unbounded = np.array([one.kind in ("hermite", "laguerre") for one in surface.basis.families])
-    widths = np.sqrt(1 + widening * surface.shares * np.where(unbounded, 1, 0.1))
+    widths = np.sqrt(1 + widening * surface.shares * np.where(surface.unbounded, 1, 0.1))
     points = normal * widths
     if surface.log:
         linear = surface.basis.indices.sum(axis=1) == 1
         slope = surface.coef[linear].mean(axis=1) @ surface.basis.indices[linear]
-        slope = surface.scores(np.where(unbounded, slope, np.tanh(slope)))
+        slope = surface.scores(np.where(surface.unbounded, slope, np.tanh(slope)))
         points += slope / max(1.0, float(np.linalg.norm(slope)) / 3)
     exponent = ((normal**2).sum(axis=1) - (points**2).sum(axis=1)) / 2
     return surface.scores(points), widths.prod() * np.exp(exponent)

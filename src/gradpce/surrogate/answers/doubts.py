@@ -1,36 +1,38 @@
 """Warnings, given with the fit, about moments that the runs cannot settle."""
 
-from gradpce.surrogate.answers.tails import Tails
+from gradpce.surrogate.answers.tails import tails_of
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import quoted
 
 _MOST_UNSEEN = 0.5
+_GROWTH = (
+    " infinite, if the growth that the runs show goes on to the far values of {input}. The stated "
+)
+_ADVICE = " then mean nothing. Use quantiles and probabilities, or truncate that input"
+# The gravest comes first.
+_MESSAGES = (
+    "the mean and the variance of {outputs} are" + _GROWTH + "moments and Sobol indices" + _ADVICE,
+    "the variance of {outputs} is" + _GROWTH + "variance and Sobol indices" + _ADVICE,
+    "much of the variance of {outputs} may come from beyond the farthest run in {input}. It "
+    "and the Sobol indices are extrapolations: add runs further out, or truncate that input",
+)
 
 
 def doubts_about_tails(expansion: Expansion) -> list[str]:
     """Of many outputs, only those that were fitted are looked at: the rest are made of them."""
     if expansion.mixing is not None:
         expansion = expansion.select(expansion.mixing.members.tolist())
-    found: dict[tuple[str, int], list[str]] = {}
+    gravest: dict[str, tuple[int, int]] = {}
     for part in expansion.parts():
-        tails = Tails.of(part)
-        for j, name in enumerate(part.output_names):
-            if tails.order[j] <= 2:
-                lacking = "mean and the variance" if tails.order[j] <= 1 else "variance"
-                found.setdefault((lacking, int(tails.culprit[j])), []).append(name)
-            elif tails.unseen[j] > _MOST_UNSEEN:
-                found.setdefault(("", int(tails.farthest[j])), []).append(name)
-    messages = []
-    for (lacking, k), names in found.items():
-        cause = f"'{expansion.input_names[k]}', which is {expansion.joint.label(k)}"
-        messages.append(
-            f"The {lacking} of {quoted(names)} {'are' if 'mean' in lacking else 'is'} infinite, if "
-            f"the growth that the runs show goes on into the tail of {cause}. The stated {lacking} "
-            "and the Sobol indices then mean nothing. Use quantiles and probabilities, or truncate "
-            "that input"
-            if lacking
-            else f"Most of the variance of {quoted(names)} comes from values of {cause}, beyond "
-            "those of any run. The variance and the Sobol indices are extrapolations: add runs "
-            "further out, or truncate that input"
+        for tail in tails_of(part):
+            for j, order, unseen in zip(tail.outputs, tail.order, tail.unseen, strict=True):
+                if any(holds := [order <= 1, order <= 2, unseen > _MOST_UNSEEN]):
+                    name, doubt = part.output_names[j], (holds.index(True), tail.input)
+                    gravest[name] = min(gravest.get(name, doubt), doubt)
+    return [
+        _MESSAGES[kind].format(
+            outputs=quoted([name for name, doubt in gravest.items() if doubt == (kind, k)]),
+            input=f"'{expansion.input_names[k]}', which is {expansion.joint.label(k)}",
         )
-    return messages
+        for kind, k in sorted(set(gravest.values()))
+    ]

@@ -13,6 +13,9 @@ from gradpce.surrogate.answers.cubature import BLOCKS, normal_blocks, size_for, 
 from gradpce.surrogate.answers.separable import Separable
 from gradpce.surrogate.answers.surface import Surface
 
+_CUTS = (2.5, 3.25, 4, 5, 6, 7, 9)
+_SETTLED = 1e-4
+
 
 class Integral(NamedTuple):
     """A value, and its standard error. The last axis runs over the surface's columns."""
@@ -37,7 +40,7 @@ def moments(surface: Surface, effort: Effort) -> Integral:
     size = size_for(effort.seconds, taken.cost, effort.fewest)
     for normal in normal_blocks(surface.dimension, size):
         scores, weights = tilted(surface, normal, widening=3)
-        y = surface.relative(taken.rise(scores))
+        y = taken.relative(taken.rise(scores))
         square = y * y
         powers = (np.ones_like(y), y, square, square * y, square**2)
         sums.append([weights @ power for power in powers])
@@ -54,6 +57,45 @@ def moments(surface: Surface, effort: Effort) -> Integral:
     units = np.array([scale, scale**2, sign, sign**2])
     value[1] = value[1].clip(0)
     return Integral(value * units + np.outer([1, 0, 0, 0], surface.offset), error * abs(units))
+
+
+def spread(surface: Surface, effort: Effort) -> Integral:
+    """The mean and the variance: (2, C)."""
+    return Integral(*(one[:2] for one in moments(surface, effort)))
+
+
+def capped(surface: Surface) -> Surface:
+    """With a ceiling on logarithms, whose polynomials may soar in corners that no run has seen."""
+    if not surface.log:
+        return surface
+    return surface.capped(surface.scores(np.vstack(list(normal_blocks(surface.dimension, 2**10)))))
+
+
+def shape(surface: Surface, effort: Effort) -> Integral:
+    """The skewness and the kurtosis: (2, C)."""
+    surface, drift = settled(surface, 3)
+    value, error = moments(surface, effort)
+    return Integral(value[2:], np.hypot(error, drift)[2:])
+
+
+@np.errstate(all="ignore")
+def settled(surface: Surface, moment: int) -> tuple[Surface, np.ndarray]:
+    """The surface up to where a row of its `moments` settles, and how much they all still drift.
+
+    As polynomials of high degree are followed further out, a moment first settles, and then grows
+    without bound from terms that no run could test.
+    """
+    surface = capped(surface)
+    if not surface.wild.any():
+        return surface, np.zeros((4, len(surface.unit)))
+    found = np.array([moments(surface.within(cut), Effort(0)).value for cut in _CUTS])
+    drifts = abs(np.diff(found, axis=0))
+    worst = np.nan_to_num(drifts[:, moment] / found[:-1, moment]).max(axis=1)
+    # Once it has begun to grow, it settles again only against a ceiling.
+    growing = worst > np.maximum(3 * np.minimum.accumulate(worst), 0.1)
+    worst[np.maximum.accumulate(growing)] = np.inf
+    best = int(np.argmax(worst <= max(2 * worst.min(), _SETTLED)))
+    return surface.within(_CUTS[best]), drifts[best]
 
 
 @np.errstate(all="ignore")
@@ -79,15 +121,15 @@ def sobol(surface: Surface, effort: Effort, groups: Sequence[Sequence[int]]) -> 
         (a, weights), (b, more) = (tilted(surface, normal[:, k::2], widening=1) for k in (0, 1))
         table, weights, gap = taken.table(b), weights * more, a - b
         rise = taken.sum_of(table)
-        at_a, at_b = surface.relative(taken.rise(a)), surface.relative(rise)
+        at_a, at_b = taken.relative(taken.rise(a)), taken.relative(rise)
         centred = at_a - weights @ at_a / weights.sum()
         block = [[weights @ (centred * (at_a - at_b)), weights @ (at_a - at_b) ** 2]]
         for own, moved, pull, residual in zip(members, dragged, pulls, residuals, strict=True):
             change = taken.change(table, own, b[:, own] + gap @ residual.T)
-            alone = shared = surface.relative(rise + change) - at_b
+            alone = shared = taken.relative(rise + change) - at_b
             if len(moved) > len(own):
                 change = taken.change(table, moved, b[:, moved] + gap[:, own] @ pull[:, moved])
-                shared = surface.relative(rise + change) - at_b
+                shared = taken.relative(rise + change) - at_b
             block.append([weights @ (centred * shared), weights @ alone**2])
         sums.append(block)
     known = part.sobol(members, precision) if part else None

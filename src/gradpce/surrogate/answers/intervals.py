@@ -14,6 +14,7 @@ from gradpce.surrogate.answers.surface import Surface, surface_of
 from gradpce.surrogate.expansion import Expansion
 
 _FEWEST_DRAWS = 60
+_FARTHEST_DRAW = 4.0
 
 
 class Draws:
@@ -31,22 +32,26 @@ class Draws:
         # Where the runs are sparse a draw swings widely, and its exponential would be all that
         # counts. No draw passes the estimate by more than twice the logarithm's own spread.
         self._surface.leeway = 2 * float(np.linalg.norm(self._surface.coef[:, 0]))
+        if self._surface.log:
+            self._surface = integrals.capped(self._surface.within(_FARTHEST_DRAW))
         self._effort = Effort(seconds, fewest=2**9, corrected=False)
         # The data cannot tell noise from terms left out, so any share of it may be variance.
         self._hidden = np.linspace(0, uncertainty.noise**2, coef.shape[1])
 
-    def moments(self, estimate: Integral) -> np.ndarray:
-        """Bounds (4, 2) about the output's four moments."""
-        draws = integrals.moments(self._surface, self._effort).value
+    def spread(self, estimate: Integral) -> np.ndarray:
+        """Bounds (2, 2) about the mean and the variance."""
+        mean, variance = integrals.spread(self._surface, self._effort).value
         if not self._surface.log:
-            draws[1] += self._hidden
-            bounds = bounds_about(estimate, draws)
-        else:
-            mean, variance = draws[:2] * np.exp(np.outer([0.5, 2], self._hidden))
-            draws[:2] = mean, variance + mean**2 * np.expm1(self._hidden)
-            bounds = bounds_about(estimate, draws)
-            bounds[:2] = _ratio_bounds(Integral(*(one[:2] for one in estimate)), draws[:2])
-        return np.maximum(bounds, [[-np.inf], [0], [-np.inf], [1]])
+            return bounds_about(estimate, np.array([mean, variance + self._hidden]))
+        mean, variance = mean * np.exp(self._hidden / 2), variance * np.exp(2 * self._hidden)
+        return _ratio_bounds(
+            estimate, np.array([mean, variance + mean**2 * np.expm1(self._hidden)])
+        )
+
+    def shape(self, estimate: Integral) -> np.ndarray:
+        """Bounds (2, 2) about the skewness and the kurtosis."""
+        draws = integrals.moments(self._surface.within(_FARTHEST_DRAW), self._effort).value[2:]
+        return np.maximum(bounds_about(estimate, draws), [[-np.inf], [1.0]])
 
     def sobol(self, estimate: Integral, mean: float, variance: float) -> np.ndarray:
         """Bounds (2, d, 2) about the first-order and the total indices."""

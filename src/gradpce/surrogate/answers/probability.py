@@ -10,7 +10,7 @@ from gradpce.recovery.uncertainty import Uncertainty
 from gradpce.surrogate.answers import regions
 from gradpce.surrogate.answers.cubature import BLOCKS, STANDARD_ERRORS, normal_blocks, size_for
 from gradpce.surrogate.answers.regions import Cloud, Region
-from gradpce.surrogate.answers.surface import Surface
+from gradpce.surrogate.answers.surface import Surface, trusted
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.quality import root_mean_square
 from gradpce.surrogate.transforms import IDENTITY
@@ -44,11 +44,7 @@ def probability(one: Expansion, limit: float, side: int, seconds: float) -> Prob
         return Probability(always, always, always, [UNSEEN] * bool(np.isfinite(limit)))
     level = float(transform.forward(np.array(limit)))
     margins = _Margins(one, uncertainty, level, side * transform.sign)
-    d = margins.surface.dimension
-    # The rarer side is the one that has digits to lose.
-    likely = (margins.estimate(np.random.default_rng(0).standard_normal((256, d))) > 0).mean() > 0.5
-    if likely:
-        margins.side, margins.tie = -margins.side, -margins.tie
+    likely = margins.turned
     region, bounds, doubts = _integrated(margins, seconds)
     if _unseen(one, margins.surface, region, bounds[0], limit, -side if likely else side):
         doubts.append(UNSEEN)
@@ -63,17 +59,27 @@ class _Margins:
     """How far the polynomial is past `limit` on `side`, at independent normal points (N, d)."""
 
     def __init__(self, one: Expansion, uncertainty: Uncertainty, limit: float, side: int) -> None:
-        self._noise = np.nan_to_num(uncertainty.noise)
         coef = np.column_stack([uncertainty.coef, uncertainty.draws])
         self.surface, self._few, self._fitted = (
             Surface(one.joint, uncertainty.basis, coef[:, :columns], IDENTITY)
             for columns in (None, 1 + _SCOUTING_DRAWS, 1)
         )
-        self._limit, self._inputs, self.side = limit, one.joint.dimension, side
+        self._limit, self._inputs, self._side = limit, one.joint.dimension, side
         large = self._fitted.inputs[self._fitted.shares > _TIE**2]
         stepped = not one.joint.differentiable[large].any()
-        self.tie = stepped * _TIE * abs(uncertainty.coef[1:]).max(initial=0)
+        self._tie = stepped * _TIE * abs(uncertainty.coef[1:]).max(initial=0)
         self.cost, self.dearest = self._fitted.cost, self.surface.cost
+        self._tamed = Surface(one.joint, uncertainty.basis, coef[:, :1], IDENTITY, trusted(one, 0))
+
+        plain = np.random.default_rng(0).standard_normal((1024, self.surface.dimension))
+        # The rarer side is the one that has digits to lose.
+        self.turned = bool((self.estimate(plain) > 0).mean() > 0.5)
+        if self.turned:
+            self._side, self._tie = -self._side, -self._tie
+        # Past the outputs that the runs reach, a fit is taken to keep only half of its digits.
+        gap = max(0.0, -float(np.quantile(self.estimate(plain), 1 - 1 / one.n_samples)))
+        slip = gap * np.sqrt(np.nan_to_num(one.qualities[0].cv_error).clip(max=1))
+        self._slip = np.hypot(slip, np.nan_to_num(uncertainty.noise) / self._fitted.unit)
 
     def estimate(self, points: np.ndarray) -> np.ndarray:
         return self._of(self._fitted, points)[:, 0]
@@ -82,23 +88,24 @@ class _Margins:
         """The most that the surrogate's error allows."""
         margins = self._of(self._few, points)
         errors = np.sqrt(np.mean((margins[:, 1:] - margins[:, :1]) ** 2, axis=1))
-        return np.asarray(margins[:, 0] + 2 * np.hypot(errors, self._noise / self._fitted.unit))
+        return np.asarray(margins[:, 0] + 2 * np.hypot(errors, self._slip))
 
     def draws(self, points: np.ndarray) -> np.ndarray:
-        """The estimate's, then those of the other expansions that the runs allow: (N, 1 + K).
+        """The estimate's, the same where it is `trusted` and its tangents beyond, and then those
+        of the other expansions that the runs allow: (N, 2 + K).
 
         What no term explains may have one sign all over a small region, so it shifts a whole draw.
         """
         margins = self._of(self.surface, points)
         shifts = np.random.default_rng(1).standard_normal(margins.shape[1] - 1)
-        margins[:, 1:] += shifts * self._noise / self._fitted.unit
-        return margins
+        margins[:, 1:] += shifts * self._slip
+        return np.insert(margins, 1, self._of(self._tamed, points)[:, 0], axis=1)
 
     def _of(self, surface: Surface, points: np.ndarray) -> np.ndarray:
         scores = np.zeros((len(points), self._inputs))
         scores[:, self.surface.inputs] = self.surface.scores(points)
         rise = surface.rise(scores[:, surface.inputs])
-        past = self.side * (surface.constant - self._limit + surface.unit * rise) - self.tie
+        past = self._side * (surface.constant - self._limit + surface.unit * rise) - self._tie
         return np.asarray(past / self._fitted.unit)
 
 
@@ -115,17 +122,19 @@ def _integrated(margins: _Margins, seconds: float) -> tuple[Region, np.ndarray, 
     clouds = [region.cloud()] * 3 + [widest.cloud()]
     clouds += map(Cloud.about, (*cores, widest.cores(), np.vstack([np.zeros(d), beside])))
 
-    masses, drawn = [], []
+    masses: list[float] = []
+    drawn: list[np.ndarray] = []
     size = size_for(seconds, cost + 3000, 2**14)
     for normal in normal_blocks(d, size):
         points, weights = regions.weighted(clouds, normal)
         masses.append(weights @ (margins.estimate(points) > 0))
         if not drawn or (len(drawn) + 1) * len(points) * margins.dearest < seconds * 3e8:
             parts = zip(*(np.split(x, len(clouds)) for x in (points, weights)), strict=True)
-            drawn.append(sum(w @ (margins.draws(x) > 0) for x, w in parts))
+            drawn.append(np.sum([w @ (margins.draws(x) > 0) for x, w in parts], axis=0))
     estimate, error = np.mean(masses), np.std(masses, ddof=1) / np.sqrt(BLOCKS)
-    same, *others = np.mean(drawn, axis=0)
+    same, tamed, *others = np.mean(drawn, axis=0)
     low, high = np.quantile(others, [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
+    low, high = low * min(tamed / same, 1) if same else low, high + max(tamed - same, 0)
     # The draws had fewer points, and share their error with the estimate at those points.
     low, high = low * (estimate / same if same else 1), high + estimate - same
     error *= STANDARD_ERRORS

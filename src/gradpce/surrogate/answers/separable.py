@@ -11,10 +11,9 @@ import numpy as np
 
 from gradpce.basis.polynomials import HERMITE, Family
 from gradpce.basis.scores import standardized
-from gradpce.surrogate.answers.surface import Surface
+from gradpce.surrogate.answers.surface import ALL_LEVELS, LARGEST_RISE, Surface
 
 _SCORES = np.linspace(-12, 12, 1537)
-_ALL_LEVELS = 10**6
 
 
 class Separable:
@@ -32,6 +31,9 @@ class Separable:
         linear = (indices.sum(axis=1) == 1) & (surface.joined & normal)[inputs]
         self.paired = copy(surface)
         self.paired.coef = np.hstack([surface.coef, surface.coef * (own | linear)[:, None]])
+        self._bare = copy(surface)
+        self._bare.ceiling = np.full(len(surface.unit), LARGEST_RISE)
+        self.paired.ceiling = np.append(surface.ceiling, self._bare.ceiling)
         self._slopes = indices[linear].T @ surface.coef[linear]
         self._normal_spread = (self._slopes * (surface.correlation @ self._slopes)).sum(axis=0)
         self._cumulants = np.zeros((4, surface.dimension, surface.coef.shape[1]))
@@ -70,7 +72,7 @@ class Separable:
 
     def _additive(self, rise: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
         """What adds up over the pieces: cumulants, or log E[y] and each log(E[yⁿ] / E[y]ⁿ)."""
-        log, y = self._surface.log, self._surface.relative(rise)
+        log, y = self._surface.log, self._bare.relative(rise)
         mean = weights @ y
         y = (y - mean) / (1 + mean) if log else y - mean
         square = y * y
@@ -84,6 +86,6 @@ class Separable:
 def _rule(family: Family) -> tuple[np.ndarray, np.ndarray]:
     """Nodes in xi, and weights. Unlike Gauss's, the smallest weights here have all their digits."""
     if not family.differentiable:
-        return family.quadrature(_ALL_LEVELS)
+        return family.quadrature(ALL_LEVELS)
     weights = np.exp(-(_SCORES**2) / 2)
     return standardized(family, _SCORES), weights / weights.sum()

@@ -11,11 +11,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from gradpce.surrogate import statistics
-from gradpce.surrogate.answers import integrals
+from gradpce.surrogate.answers import integrals, tails
 from gradpce.surrogate.answers.integrals import Effort, Integral
 from gradpce.surrogate.answers.intervals import Draws
 from gradpce.surrogate.answers.surface import Surface, surfaces
-from gradpce.surrogate.answers.tails import Tails
 from gradpce.surrogate.expansion import Expansion
 
 Exact = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -40,19 +39,12 @@ class Summary:
     @cached_property
     def spread(self) -> Integral:
         """The mean and the variance: (m, 2)."""
-        if self.expansion.joint.correlated:
-            return Integral(*(one[:, :2] for one in self.moments))
-        return self.integrated(_first_moments, _stacked(statistics.mean, statistics.variance))
-
-    @cached_property
-    def moments(self) -> Integral:
-        """The mean, the variance, the skewness and the kurtosis: (m, 4)."""
-        return self.integrated(integrals.moments)
+        return self.integrated(integrals.spread, _stacked(statistics.mean, statistics.variance))
 
     @cached_property
     def shape(self) -> Integral:
         """The skewness and the kurtosis, where the output's tails allow them: (m, 2)."""
-        order, (value, error) = self._tails[0], (one[:, 2:].copy() for one in self.moments)
+        order, (value, error) = self._tails[0], self.integrated(integrals.shape)
         value[order <= 3, 0], value[order <= 4, 1], value[order <= 2, 1] = np.nan, np.inf, np.nan
         return Integral(value, error)
 
@@ -88,11 +80,11 @@ class Summary:
     def spread_bounds(self) -> np.ndarray:
         """About the mean and the variance: (m, 2, 2)."""
         bounds = self._bounds(
-            ("mean", "variance"), (2, 2), lambda j, draws: self._about(j, draws)[:2]
+            ("mean", "variance"), (2, 2), lambda j, draws: draws.spread(_row(self.spread, j))
         )
         order, gaps = self._tails[0], self._tails[1:].T[..., None]
         # How the output goes on beyond the runs is a guess, which may err by its own size.
-        bounds = np.maximum(bounds + 2 * gaps * [-1, 1], [[-np.inf], [0]])
+        bounds = np.maximum(bounds + 2 * gaps * [-1, 1], [[-np.inf], [0.0]])
         bounds[order <= 1, 0] += [-np.inf, np.inf]
         bounds[order <= 2, 1, 1] += np.inf
         return np.asarray(bounds)
@@ -100,9 +92,9 @@ class Summary:
     @cached_property
     def shape_bounds(self) -> np.ndarray:
         """About the skewness and the kurtosis: (m, 2, 2)."""
-        bounds = self._bounds((), (2, 2), lambda j, draws: self._about(j, draws)[2:])
-        bounds[self._tails[0] <= 3, 0] += [-np.inf, np.inf]
-        bounds[self._tails[0] <= 4, 1, 1] += np.inf
+        bounds = self._bounds((), (2, 2), lambda j, draws: draws.shape(_row(self.shape, j)))
+        bounds[self._tails[0] <= 3, 0] = [-np.inf, np.inf]
+        bounds[self._tails[0] <= 4, 1] = [1, np.inf]
         return bounds
 
     @cached_property
@@ -131,7 +123,8 @@ class Summary:
                     value = exact(part.basis.indices, part.coef[outputs])
                     error = np.zeros(value.shape)
                 else:
-                    found = rule(surface, Effort(self.seconds * len(outputs)))
+                    tame = integrals.settled(surface, 1)[0] if surface.log else surface
+                    found = rule(tame, Effort(self.seconds * len(outputs)))
                     value, error = (np.moveaxis(one, -1, 0) for one in found)
                 values.append(value)
                 errors.append(error)
@@ -148,7 +141,7 @@ class Summary:
     def draws(self, part: Expansion, output: int) -> Draws | None:
         """Those of an output of a part, if it has a posterior."""
         uncertainty = part.qualities[output].uncertainty
-        return uncertainty and Draws(part, output, uncertainty, self.seconds / 2)
+        return Draws(part, output, uncertainty, self.seconds / 2) if uncertainty else None
 
     def _parts(self) -> Iterator[tuple[int, Expansion]]:
         start = 0
@@ -158,12 +151,7 @@ class Summary:
 
     @cached_property
     def _tails(self) -> np.ndarray:
-        """`Tails.order`, `mean_gap` and `variance_gap`: (3, m)."""
-        found = map(Tails.of, self.expansion.parts())
-        return np.hstack([[one.order, one.mean_gap, one.variance_gap] for one in found])
-
-    def _about(self, output: int, draws: Draws) -> np.ndarray:
-        return draws.moments(_row(self.moments, output))
+        return np.hstack([tails.totals(part) for part in self.expansion.parts()])
 
     @np.errstate(all="ignore")
     def _bounds(
@@ -186,10 +174,6 @@ def _row(integral: Integral, output: int) -> Integral:
 
 def _stacked(*functions: Exact) -> Exact:
     return lambda indices, coef: np.stack([one(indices, coef) for one in functions], axis=1)
-
-
-def _first_moments(surface: Surface, effort: Effort) -> Integral:
-    return Integral(*(one[:2] for one in integrals.moments(surface, effort)))
 
 
 def _pairs(surface: Surface, effort: Effort, dimension: int) -> Integral:

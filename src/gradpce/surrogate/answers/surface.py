@@ -1,6 +1,7 @@
 """Fitted outputs as functions of the inputs' normal scores, over which all integrals are taken."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +16,10 @@ from gradpce.surrogate.transforms import Transform
 _CHUNK_ENTRIES = 2**19
 _LINE_POINTS = 2**12
 # The fourth power of its exponential is still a float.
-_LARGEST_RISE = 150.0
+LARGEST_RISE = 150.0
+ALL_LEVELS = 10**6
 _MOST_DIGITS = 12
+_MOST_TAME_DEGREE = 4
 
 
 class Surface:
@@ -54,10 +57,13 @@ class Surface:
         self.shares, self.dimension = shares[self.inputs], len(self.inputs)
         self.basis = Basis([joint.families[k] for k in self.inputs], indices[:, self.inputs])
         self.correlation = joint.normal_correlation[np.ix_(self.inputs, self.inputs)]
-        # How far any column of logarithms may rise above the first.
+        # To how many digits logarithms are known, how high they may rise, and how far above the
+        # first column.
+        self.digits, self.ceiling = _MOST_DIGITS, np.full(len(largest), LARGEST_RISE)
         self.leeway: float | None = None
         self._degrees = self.basis.indices.max(axis=0, initial=0)
-        self._limits = None if limits is None else limits[:, self.inputs]
+        limits = np.outer([-np.inf, np.inf], np.ones(len(joint))) if limits is None else limits
+        self._limits = limits[:, self.inputs]
 
     @cached_property
     def joined(self) -> np.ndarray:
@@ -75,6 +81,37 @@ class Surface:
         columns = (self.basis.size / 10 + 15) * self.coef.shape[1]
         return 4 * table + 2 * self.basis.factors.size + columns
 
+    @cached_property
+    def unbounded(self) -> np.ndarray:
+        return np.array([one.kind in ("hermite", "laguerre") for one in self.basis.families])
+
+    @cached_property
+    def wild(self) -> np.ndarray:
+        """Which inputs have degrees so high that the slightest term is huge far out."""
+        return np.asarray(self.unbounded & (self._degrees > _MOST_TAME_DEGREE))
+
+    def within(self, score: float) -> "Surface":
+        """The same, but the wild inputs' polynomials follow their tangents beyond ±`score`."""
+        other = copy(self)
+        other._limits = self._limits.copy()
+        for k in np.flatnonzero(self.wild):
+            ends = standardized(self.basis.families[k], np.array([-score, score]))
+            other._limits[:, k] = self._limits[:, k].clip(*ends)
+        return other
+
+    def capped(self, scores: np.ndarray) -> "Surface":
+        """The same, but no logarithm rises far above its spread at the random points `scores`.
+
+        The ceiling is some four standard deviations up, and one more for each of its digits.
+        """
+        other, (middle, high) = copy(self), np.quantile(self.rise(scores), [0.5, 0.99], axis=0)
+        room = (1.5 + self.digits) * (high - middle) / 2.33
+        # A rare discrete level may lie far above all those points, and still be real.
+        discrete = [one for one in self.basis.families if not one.differentiable]
+        if all(one.quadrature(ALL_LEVELS)[1].min() > 0.02 for one in discrete):
+            other.ceiling = np.minimum(self.ceiling, high + room)
+        return other
+
     def positions(self, inputs: Sequence[int] | np.ndarray) -> np.ndarray:
         """Where those of the joint law's `inputs` that are kept stand among them."""
         return np.flatnonzero(np.isin(self.inputs, inputs))
@@ -86,7 +123,7 @@ class Surface:
     def polynomials(self, k: int, xi: np.ndarray) -> np.ndarray:
         """Those of the input at position k, up to its highest degree: (degree + 1, N)."""
         family, degree = self.basis.families[k], int(self._degrees[k])
-        if self._limits is None or not family.ordered:
+        if np.isinf(self._limits[0, k]) or not family.ordered:
             return family.values(xi, degree).T
         held = xi.clip(*self._limits[:, k])
         values, beyond = family.values(held, degree), np.flatnonzero(held != xi)
@@ -133,7 +170,7 @@ class Surface:
             return rise
         if self.leeway is not None:
             rise = np.minimum(rise, rise[..., :1] + self.leeway)
-        return np.asarray(np.expm1(np.minimum(rise, _LARGEST_RISE)))
+        return np.asarray(np.expm1(np.minimum(rise, self.ceiling)))
 
     def lines(self, starts: np.ndarray, k: int, scores: np.ndarray) -> Iterator[np.ndarray]:
         """`relative` (N, C) as the input at position k of the points `starts` takes each score.
@@ -159,7 +196,7 @@ def surfaces(part: Expansion) -> Iterator[tuple[list[int], Surface]]:
     """The outputs that can share a surface, each lot with its own."""
     lots: dict[tuple[Transform, int], list[int]] = {}
     for output, transform in enumerate(part.transforms):
-        digits = digits_of(part.qualities[output].cv_error) if transform.name else 0
+        digits = _digits(part.qualities[output].cv_error) if transform.name else 0
         lots.setdefault((transform, digits), []).append(output)
     for outputs in lots.values():
         yield outputs, surface_of(part, outputs[0], part.basis, part.coef[outputs].T)
@@ -169,18 +206,25 @@ def surface_of(part: Expansion, output: int, basis: Basis, coef: np.ndarray) -> 
     """Polynomials that stand for an output, made fit to be integrated.
 
     Far out a polynomial's highest degree takes over, and its exponential would decide every
-    integral. So a logarithm is followed only half a standard deviation past the runs for each
-    digit to which it predicts them.
+    integral. So a logarithm is followed only as far as it is `trusted`.
     """
-    limits = None
-    if part.transforms[output].name and part.reach is not None:
-        margins = np.array([-0.5, 0.5]) * digits_of(part.qualities[output].cv_error)
-        ends = zip(part.joint.families, part.reach.T, strict=True)
-        limits = np.array([standardized(f, scores_at(f, xi) + margins) for f, xi in ends]).T
-    return Surface(part.joint, basis, coef, part.transforms[output], limits)
+    transform = part.transforms[output]
+    limits = trusted(part, output) if transform.name else None
+    surface = Surface(part.joint, basis, coef, transform, limits)
+    surface.digits = _digits(part.qualities[output].cv_error)
+    return surface
 
 
-def digits_of(cv_error: float) -> int:
+def trusted(part: Expansion, output: int) -> np.ndarray | None:
+    """Limits (2, d), half a standard deviation past the runs for each digit of an output's fit."""
+    if part.reach is None:
+        return None
+    margins = np.array([-0.5, 0.5]) * _digits(part.qualities[output].cv_error)
+    ends = zip(part.joint.families, part.reach.T, strict=True)
+    return np.array([standardized(f, scores_at(f, xi) + margins) for f, xi in ends]).T
+
+
+def _digits(cv_error: float) -> int:
     """The digits to which a fit predicts its held-out runs. One, if that is not known."""
     if np.isnan(cv_error):
         return 1

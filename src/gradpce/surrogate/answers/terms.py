@@ -17,7 +17,8 @@ _CHUNK_POINTS = 512
 def labels(indices: np.ndarray, names: Sequence[str]) -> list[str]:
     """Such as "E^2 * nu", for the polynomial of degree 2 in E times that of degree 1 in nu."""
     return [
-        " * ".join(names[k] + f"^{row[k]}" * int(row[k] > 1) for k in np.flatnonzero(row)) or "1"
+        " * ".join(names[k] + f"^{row[k]}" * int(row[k] > 1) for k in np.flatnonzero(row).tolist())
+        or "1"
         for row in indices
     ]
 
@@ -26,7 +27,7 @@ def table(expansion: Expansion) -> dict[str, np.ndarray]:
     """Each output's nonzero terms, the largest share first and the constant last."""
     indices, parts = expansion.basis.indices, []
     names = np.array(labels(indices, expansion.input_names), dtype=object)
-    constant, seconds = ~indices.any(axis=1), 0.5 / len(expansion.output_names)
+    constant, seconds = indices.sum(axis=1) == 0, 0.5 / len(expansion.output_names)
     for part in expansion.parts():
         coef = part.coef
         if expansion.joint.correlated:
