@@ -1,0 +1,23 @@
+# What the rules of the rounds wait for, which only a finished checkpoint can tell.
+
+import itertools
+
+
+def runs_before(wildcards):
+    if not (step := int(wildcards.step)):
+        return []
+    path = checkpoints.fit_round.get(chain=wildcards.chain, step=step - 1).output.state
+    parts = range(len(plan.chain(wildcards.chain).state(step - 1)["jobs"]))
+    return [path, *(f"{path.removesuffix('json')}{part}.done" for part in parts)]
+
+
+def last_step(wildcards):
+    chain = CHAIN_OF[wildcards.surrogate]
+    for step in itertools.count():
+        path = checkpoints.fit_round.get(chain=chain.name, step=step).output.state
+        if not chain.state(step)["jobs"]:
+            return path
+
+
+def run_job(wildcards):
+    return plan.chain(wildcards.chain).job(int(wildcards.step), int(wildcards.part))
