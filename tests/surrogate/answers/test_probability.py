@@ -85,6 +85,12 @@ def test_the_interval_holds_the_truth_and_narrows_with_more_runs():
     assert widths[1] < widths[0] / 2
 
 
+def test_the_interval_of_an_exact_surrogate_counts_the_error_of_the_integral():
+    X = points([NORMAL], 20)
+    _, low, high = SparsePCE([NORMAL]).fit(X, X.x0).probability(above=1)
+    assert 0.99 * NORMAL.sf(1) < low < NORMAL.sf(1) < high < 1.01 * NORMAL.sf(1)
+
+
 def test_a_limit_out_of_reach_is_not_called_impossible():
     with pytest.warns(GradpceWarning, match="no run has seen"):
         assert surrogate([stats.uniform()] * 2, total, 1).probability(above=2.5) == (0, 0, 1e-10)

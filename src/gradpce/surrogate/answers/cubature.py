@@ -23,10 +23,14 @@ def size_for(seconds: float, cost: float, fewest: int) -> int:
     return int(2 ** int(np.log2(np.clip(seconds * 1e9 / cost, fewest, _MOST_POINTS))))
 
 
-def normal_blocks(dimension: int, size: int) -> Iterator[np.ndarray]:
-    """Standard normal points of a scrambled Sobol sequence, in `BLOCKS` parts."""
+def normal_blocks(dimension: int, size: int, apart: bool = False) -> Iterator[np.ndarray]:
+    """Standard normal points of a scrambled Sobol sequence, in `BLOCKS` parts.
+
+    Parts that will be cut up again must be scrambled `apart`, or their pieces would err alike.
+    """
     sequence = qmc.Sobol(dimension, seed=0)
-    for _ in range(BLOCKS):
+    for block in range(BLOCKS):
+        sequence = qmc.Sobol(dimension, seed=block) if apart else sequence
         yield special.ndtri(sequence.random(size // BLOCKS) + 2.0**-31)
 
 

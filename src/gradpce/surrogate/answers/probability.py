@@ -125,7 +125,7 @@ def _integrated(margins: _Margins, seconds: float) -> tuple[Region, np.ndarray, 
     masses: list[float] = []
     drawn: list[np.ndarray] = []
     size = size_for(seconds, cost + 3000, 2**14)
-    for normal in normal_blocks(d, size):
+    for normal in normal_blocks(d, size, apart=True):
         points, weights = regions.weighted(clouds, normal)
         masses.append(weights @ (margins.estimate(points) > 0))
         if not drawn or (len(drawn) + 1) * len(points) * margins.dearest < seconds * 3e8:
