@@ -3,7 +3,6 @@
 # this serves all but the PDE models. The lower bounds are those of pyproject.toml.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - cvxpy>=1.5
