@@ -87,7 +87,7 @@ def compare(name, n_compared, transform, rng):
     gradients = (
         gradients_of(function, x) if with_gradients else np.full((*y.shape, dimension), np.nan)
     )
-    some = np.linspace(0, y.shape[1] - 1, n_compared).astype(int)
+    some = ((np.arange(n_compared) + 0.5) * y.shape[1] / n_compared).astype(int)
     alone = [timed_fit(x, y[:, k], gradients[:, k], transform) for k in some]
     pce, seconds = timed_fit(x, y, gradients, transform)
 
@@ -131,7 +131,7 @@ def field(rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("series", nargs="*", default=list(PROBLEMS))
-    parser.add_argument("--compared", type=int, default=20)
+    parser.add_argument("--compared", type=int, default=12)
     parser.add_argument("--transform")
     parser.add_argument("--field", action="store_true")
     parser.add_argument("--seed", type=int, default=0)

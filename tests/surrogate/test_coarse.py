@@ -53,6 +53,18 @@ def test_a_useless_coarse_model_is_set_aside(cheap):
     np.testing.assert_array_equal(pce.coef_, SparsePCE(INPUTS).fit(X, y).coef_)
 
 
+def test_a_useless_coarse_model_does_not_win_by_chance_on_few_runs(cheap):
+    def fine(X):
+        return np.exp(X.d / 2) + X.c
+
+    ratios = []
+    for seed in range(10):
+        X, pce = points(6, seed + 1), SparsePCE(INPUTS, method="l1", degree=1)
+        alone = error_of(pce.fit(X, fine(X)), fine)
+        ratios.append(error_of(pce.fit(X, fine(X), coarse=cheap), fine) / alone)
+    assert stats.gmean(ratios) < 1.1
+
+
 def test_fine_runs_at_the_coarse_points_do_not_hide_the_coarse_error():
     X = points(35, 2)
     cheap = SparsePCE(INPUTS).fit(X, rough(X))

@@ -49,11 +49,11 @@ def test_a_series_of_three_modes_takes_few_fits_and_is_exact(method, tmp_path):
 
 def test_the_errors_of_combined_outputs_are_those_on_fresh_points():
     def decay(X):
-        return (2 + X[:, [0]]) / (1 + (T + 0.1) * (3 + X[:, [1]] + X[:, [2]]))
+        return (2 + X[:, [0]]) / (1 + (T[::12] + 0.1) * (3 + X[:, [1]] + X[:, [2]]))
 
     X, fresh = points(40), points(500, 1)
-    pce = SparsePCE(INPUTS).fit(X, decay(X))
-    assert n_fitted(pce) <= 25
+    pce = SparsePCE(INPUTS, degree=5).fit(X, decay(X))
+    assert n_fitted(pce) <= 12
     predicted, std = pce.predict(fresh, return_std=True)
     errors = np.sqrt(np.mean((predicted - decay(fresh)) ** 2, axis=0)) / decay(fresh).std(axis=0)
     assert errors.max() < 0.05

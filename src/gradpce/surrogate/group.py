@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gradpce.basis.basis import Basis
 from gradpce.recovery.fit import Progress
 from gradpce.surrogate import logarithms
 from gradpce.surrogate.candidates import Candidate, Fitter
@@ -21,10 +22,12 @@ from gradpce.surrogate.transforms import IDENTITY, Transform
 _EXPLAINED = 0.35
 _EXACT = 1e-9
 # After this many fits, an output that is small within its series is held to the series' error.
-_THRIFTY = 18
+_THRIFTY = 14
+# Unless fewer are exact, this many are fitted: a near neighbour passes on the least error.
+_USUAL = 22
 # An output gains from a fit of its own if that lowers its error by this factor.
 _GAIN = 0.8
-_VOTERS, _MOST_AUDITS = 3, 30
+_VOTERS, _MOST_AUDITS, _SIMPLE_TERMS = 3, 30, 500
 
 
 class Errors(NamedTuple):
@@ -50,15 +53,16 @@ class Group:
     ) -> None:
         self._fitter, self._progress, self.outputs = fitter, progress, outputs
         self.fitted: dict[int, Candidate] = {}
-        self._expected = _THRIFTY
+        self._expected = _USUAL
         self.transforms = self._transforms()
         self.span = Span(fitter.runs, outputs, known, self.transforms)
         self._fit_shared()
         self._fit_the_rest()
+        self._fill_gaps()
 
     def errors(self) -> Errors:
         """The errors of the outputs as combinations of the regressors."""
-        weights, misses = self.span.weights(), self.span.misses()
+        weights, misses = self.span.weights, self.span.misses()
         leftover = _by_output(misses)
         held_out = np.reshape(
             [self._misses(r) for r in self.span.regressors], (-1, misses.shape[1])
@@ -96,20 +100,40 @@ class Group:
             position = self.span.most_telling(unexplained)
             if position is None:
                 return
-            self._fit(position, self.transforms[position].name)
-            self.span.add(position)
+            self._add_regressor(position)
+
+    def _fill_gaps(self) -> None:
+        """Add regressors that are unlike the others, first where the error counts most."""
+        while self.span.regressors and len(self.fitted) < min(_USUAL, len(self.outputs) // 3):
+            errors = self.errors()
+            counts = errors.total / np.maximum(self._pooled(errors.total), _EXACT)
+            scores = self.span.remoteness * (0.2 + counts) * (errors.total > 100 * _EXACT)
+            scores[self._unexplained(errors)] = scores[list(self.fitted)] = 0
+            if self.span.full or scores.max() < 1e-5:
+                return
+            self._expected = _USUAL
+            self._add_regressor(int(scores.argmax()))
+
+    def _add_regressor(self, position: int) -> None:
+        one = self._fit(position, self.transforms[position].name)
+        self.span.add(position, one.fit.cv_rmse / self.span.spreads[position])
 
     def _fit_the_rest(self) -> None:
         """Fit outputs singly while that pays. What is left of them may be their own, or noise."""
         errors = self.errors()
         left = self._unexplained(errors)
         left = left[np.argsort(-errors.leftover[left], kind="stable")]
-        self._fit_singly(left[errors.leftover[left] > 0.3], errors, patience=30)
+        apart = left[errors.leftover[left] > 0.3]
+        # Those that follow a simple term go first, since they are the least likely to be noise.
+        runs = self._fitter.runs
+        terms = Basis.total(runs.joint.families, 2, _SIMPLE_TERMS).values(runs.xi[runs.distinct])
+        self._fit_singly(apart[np.argsort(-self.span.likeness_to(apart, terms))], errors, 8)
         self._fit_singly(left[errors.leftover[left] <= 0.3], errors, patience=3)
         # An output unlike all others may be explained by them, yet be easier to fit than they are.
         odd = np.argsort(-self.span.isolation, kind="stable")[:_MOST_AUDITS]
         self._fit_singly(odd[self.span.isolation[odd] > 0.01], errors, patience=3)
-        if 3 * len(self.fitted) > len(self.outputs):
+        # Where sharing saves little, nothing is risked for it.
+        if 3 * len(self.fitted) > len(self.outputs) or not self.span.regressors:
             self._fit_singly(np.arange(len(self.outputs)), errors, patience=len(self.outputs))
 
     def _fit_singly(self, positions: np.ndarray, errors: Errors, patience: int) -> None:

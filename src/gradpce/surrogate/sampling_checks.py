@@ -157,5 +157,6 @@ def _near_repeats(
         yield (
             f"{names.rows(np.sort(rows[order[first : first + 2]]))} are at almost the same point"
             + (f", as are {close.sum() - 1} more pairs" if close.sum() > 1 else "")
-            + ". They may fall in different folds, which makes the cross-validated error too small"
+            + ". Any method but 'auto' may test one against the other, which makes the "
+            "cross-validated error too small"
         )

@@ -74,7 +74,7 @@ def _mixing(runs: Runs, members: dict[int, Candidate], groups: list[Group]) -> M
     entries = [(np.ones(len(fitted)), fitted, np.arange(len(fitted)))]
     for group in groups:
         span, errors, outputs = group.span, group.errors(), group.outputs
-        weights = span.weights() * (span.spreads[:, None] / span.spreads[span.regressors])
+        weights = span.weights * (span.spreads[:, None] / span.spreads[span.regressors])
         offsets[outputs] = span.means - weights @ span.means[span.regressors]
         # Noise in a member is in both parts of the error, and cancels in their sum.
         overlap = errors.total / np.maximum(np.hypot(errors.inherited, errors.leftover), 1e-300)

@@ -1,4 +1,4 @@
-"""Least squares of many outputs on a growing few of them, by Gram-Schmidt on their runs."""
+"""Ridge regression of many outputs on a growing few of them, by Gram-Schmidt on their runs."""
 
 from collections.abc import Sequence
 
@@ -14,13 +14,17 @@ _OUTPUTS_AT_ONCE = 500
 _GRADIENT_ROWS, _GRADIENT_WEIGHT = 100, 0.25
 _MOST_COMPARED = 1000
 _FALSE_ALARM = 0.05
+# The share of a fit's squared error that is taken to be its own, and not its neighbours' too.
+_RIDGE = 0.05
 
 
 class Span:
     """The `outputs` (m,) of `runs`, which vary and have the derivatives `known` (N, d).
 
     Each is transformed, less its `means` and over its `spreads`, so that units do not count.
-    `regressors` are positions in `outputs`.
+    `regressors` (R,) are positions in `outputs`, and `weights` (m, R) the factors on them.
+    `adjacent` (m - 1,) is each output's correlation with the next. `isolation` and `remoteness`
+    (m,) are the share of its variance that the most similar output, or regressor, leaves.
     """
 
     def __init__(
@@ -51,34 +55,42 @@ class Span:
         sizes = np.linalg.norm(self._left[:, n:], axis=1)
         self._left[:, n:] *= _GRADIENT_WEIGHT * np.sqrt(n) / (np.median(sizes) or 1.0)
 
-        self.adjacent = np.einsum("ij,ij->i", self._left[1:, :n], self._left[:-1, :n]) / n
-        self.isolation = self._isolation()
+        self._shapes = (self._left[:, :n] / np.sqrt(n)).astype(np.float32)
+        self.adjacent = np.einsum("ij,ij->i", self._shapes[1:], self._shapes[:-1])
+        self.isolation, self.remoteness = self._isolation(), np.ones(len(outputs))
         self.regressors: list[int] = []
+        self.weights, self._penalties = np.zeros((len(outputs), 0)), np.zeros(0)
         self._leverage = np.full(n, 1 / n)
-        self._projections: list[np.ndarray] = []
 
     @property
     def full(self) -> bool:
         """Whether too few equations are left to tell a relation from chance."""
         return len(self.regressors) + 2 > 0.7 * self._left.shape[1]
 
-    def add(self, position: int) -> None:
-        """Regress all outputs on one more."""
-        direction = self._left[position] / np.linalg.norm(self._left[position])
-        projections = self._left @ direction
-        self._left = linalg.blas.dger(
-            -1.0, direction, projections, a=self._left.T, overwrite_a=True
-        ).T
-        self._leverage += direction[: self._n] ** 2
-        self._projections.append(projections)
+    def add(self, position: int, error: float) -> None:
+        """Regress all outputs on one more, whose fit has that relative `error`.
+
+        Each weight is penalized by its regressor's error, so an output leans on good fits and on
+        several at once. The penalties act as further rows, in which the residuals are the weights.
+        """
+        self._penalties = np.append(self._penalties, self._n * (_RIDGE * error**2 + 1e-24))
+        self.weights = np.column_stack([self.weights, np.zeros(len(self.weights))])
+        rows, step = self._left[position].copy(), -self.weights[position]
+        step[-1] = 1.0
+        square = rows @ rows + self._penalties @ step**2
+        factors = (self._left @ rows - self.weights @ (self._penalties * step)) / square
+        self._left = linalg.blas.dger(-1.0, rows, factors, a=self._left.T, overwrite_a=True).T
+        self.weights += np.outer(factors, step)
+        self._leverage += rows[: self._n] ** 2 / square
+        alike = self._shapes @ self._shapes[position]
+        self.remoteness = np.minimum(self.remoteness, 1 - alike**2).clip(0)
         self.regressors.append(position)
 
-    def weights(self) -> np.ndarray:
-        """Each output's factors on the regressors: (m, R)."""
-        projections = np.reshape(self._projections, (-1, len(self._left)))
-        if not self.regressors:
-            return projections.T
-        return linalg.solve_triangular(projections[:, self.regressors], projections).T
+    def likeness_to(self, positions: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """Some outputs' greatest correlation with any column of `terms` (distinct runs, P)."""
+        terms = terms - terms.mean(axis=0)
+        terms /= np.maximum(np.linalg.norm(terms, axis=0), 1e-6)
+        return np.array([abs(self._shapes[k] @ terms).max() for k in positions])
 
     def misses(self) -> np.ndarray:
         """What the regression misses of each value that is left out of it: (m, distinct runs)."""
@@ -104,12 +116,11 @@ class Span:
         return int(positions[scores.argmax()]) if related.any() else None
 
     def _isolation(self) -> np.ndarray:
-        """The share of each output's variance that the most similar other one does not explain."""
-        values, compared = self._left[:, : self._n], _spaced(np.arange(len(self._left)))
+        values, compared = self._shapes, _spaced(np.arange(len(self._left)))
         nearest = np.maximum(np.r_[abs(self.adjacent), 0], np.r_[0, abs(self.adjacent)])
         apart = np.flatnonzero(nearest < 0.999)
         for some in np.split(apart, range(_OUTPUTS_AT_ONCE, len(apart), _OUTPUTS_AT_ONCE)):
-            alike = abs(values[some] @ values[compared].T) * (some[:, None] != compared) / self._n
+            alike = abs(values[some] @ values[compared].T) * (some[:, None] != compared)
             nearest[some] = np.maximum(nearest[some], alike.max(axis=1, initial=0))
         return np.asarray(1 - nearest**2)
 
