@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from gradpce import SparsePCE
@@ -33,12 +35,21 @@ def quadratic(n=30, seed=0):
     return X, 3 + 2 * a + b * c, np.column_stack([2 + 0 * a, c, b])
 
 
-@pytest.mark.parametrize("estimator", [SparsePCE(), SparsePCE(method="l1", degree=2)], ids=repr)
+@pytest.mark.parametrize(
+    "estimator", [SparsePCE(degree=1), SparsePCE(method="l1", degree=2)], ids=repr
+)
 def test_it_is_a_scikit_learn_regressor(estimator):
     # Its data is rarely standard normal, which earns a warning.
     with warnings.catch_warnings(action="ignore"):
         results = check_estimator(estimator, on_fail=None)
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
+
+
+def test_the_transform_is_a_parameter_like_any_other():
+    pce = clone(SparsePCE(transform="log"))
+    assert pce.transform == pce.get_params()["transform"] == "log"
+    assert clone(pce.set_params(transform=None)).get_params()["transform"] is None
+    assert not hasattr(make_pipeline(pce), "transform")
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -71,6 +71,21 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.solver = solver
         self.random_state = random_state
 
+    @property
+    def transform(self) -> str | None:
+        """The argument, and absent if None: scikit-learn takes this name to mark a transformer."""
+        if (transform := vars(self).get("transform")) is None:
+            raise AttributeError("this SparsePCE has no transform: see get_params and transform_")
+        return transform  # type: ignore[no-any-return]
+
+    @transform.setter
+    def transform(self, transform: str | None) -> None:
+        self.__dict__["transform"] = transform
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments by name."""
+        return {name: getattr(self, name, None) for name in self._get_param_names()}
+
     def fit(
         self,
         X: Any,
@@ -95,7 +110,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise InputError("coarse must be a SparsePCE that has been fitted to the coarse runs")
         runs = intake.runs_of(self.inputs, self.correlation, X, y, gradients, settings)
         cheap = None if coarse is None else coarse._fitted()
-        expansion = building.build(runs, settings, self.transform, cheap, progress, _warn)
+        transform = getattr(self, "transform", None)
+        expansion = building.build(runs, settings, transform, cheap, progress, _warn)
         named_columns = arguments.column_names(X) is not None
         self._adopt(expansion, intake.declared_names(self.inputs), named_columns)
         return self

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.base import clone
 
 from gradpce import SparsePCE, load
 from gradpce.errors import GradpceWarning, InputError
@@ -27,7 +28,7 @@ def error_of(pce, function):
 @pytest.fixture(scope="module")
 def cheap():
     X = points(120, 0)
-    return SparsePCE(INPUTS).fit(X, rough(X))
+    return SparsePCE(INPUTS, degree=7).fit(X, rough(X))
 
 
 @pytest.mark.parametrize("weight", [1, -2e6])
@@ -37,9 +38,9 @@ def test_a_few_fine_runs_correct_a_coarse_model(cheap, weight, tmp_path):
 
     X = points(14, 1)[list("dbca")]
     cheap.save(tmp_path / "cheap.pce")
-    pce = SparsePCE(INPUTS).fit(X, fine(X), coarse=load(tmp_path / "cheap.pce"))
+    pce = SparsePCE(INPUTS, degree=3).fit(X, fine(X), coarse=load(tmp_path / "cheap.pce"))
     assert pce.coarse_weight_ == pytest.approx(weight, rel=0.02)
-    assert error_of(pce, fine) < 0.1 * error_of(SparsePCE(INPUTS).fit(X, fine(X)), fine)
+    assert error_of(pce, fine) < 0.1 * error_of(clone(pce).fit(X, fine(X)), fine)
     # sin(2a + b) and cd have mean 0, and b² has mean 1/3.
     assert pce.mean_ == pytest.approx(weight * (2 + 1 / 3), rel=0.01)
 
@@ -48,9 +49,9 @@ def test_a_useless_coarse_model_is_set_aside(cheap):
     X = points(20, 1)
     y = np.exp(X.d / 2) + np.cos(X.c)
     with pytest.warns(GradpceWarning, match="coarse surrogate does not improve"):
-        pce = SparsePCE(INPUTS).fit(X, y, coarse=cheap)
+        pce = SparsePCE(INPUTS, degree=3).fit(X, y, coarse=cheap)
     assert pce.coarse_weight_ == 0
-    np.testing.assert_array_equal(pce.coef_, SparsePCE(INPUTS).fit(X, y).coef_)
+    np.testing.assert_array_equal(pce.coef_, clone(pce).fit(X, y).coef_)
 
 
 def test_a_useless_coarse_model_does_not_win_by_chance_on_few_runs(cheap):
@@ -67,8 +68,8 @@ def test_a_useless_coarse_model_does_not_win_by_chance_on_few_runs(cheap):
 
 def test_fine_runs_at_the_coarse_points_do_not_hide_the_coarse_error():
     X = points(35, 2)
-    cheap = SparsePCE(INPUTS).fit(X, rough(X))
-    pce = SparsePCE(INPUTS).fit(X[:10], rough(X[:10]), coarse=cheap)
+    cheap = SparsePCE(INPUTS, degree=4).fit(X, rough(X))
+    pce = clone(cheap).fit(X[:10], rough(X[:10]), coarse=cheap)
     assert pce.cv_error_ * rough(X[:10]).std() > 0.9 * cheap.cv_error_ * rough(X).std()
     fresh = points(200, 3)
     ours, theirs = (one.predict(fresh, return_std=True)[1] for one in (pce, cheap))
@@ -82,7 +83,7 @@ def test_the_two_fits_may_have_different_transforms(theirs, ours):
 
     X, few = points(60, 0), points(6, 1)
     cheap = SparsePCE(INPUTS, transform=theirs, method="l1", degree=4).fit(X, 0.9 * fine(X))
-    pce = SparsePCE(INPUTS, transform=ours).fit(few, fine(few), coarse=cheap)
+    pce = SparsePCE(INPUTS, transform=ours, method="l1", degree=1).fit(few, fine(few), coarse=cheap)
     assert pce.transform_ == (ours and "log")
     assert error_of(pce, fine) < 0.05
 

@@ -23,7 +23,7 @@ def corner_peak(n, seed=0):
 @pytest.mark.parametrize(("transform", "factor"), [("log", 1), ("log", -1e-200), ("auto", 1e9)])
 def test_an_exponential_is_exact_in_its_logarithm(transform, factor):
     X, y, G = exponential(20)
-    pce = SparsePCE(transform=transform).fit(X, factor * y, factor * G)
+    pce = SparsePCE(transform=transform, degree=3).fit(X, factor * y, factor * G)
     assert (pce.transform_, pce.warnings_) == ("log", [])
     assert pce.cv_error_ < 1e-8
     np.testing.assert_allclose(pce.coef_[pce.indices_.sum(axis=1) == 1], W)
