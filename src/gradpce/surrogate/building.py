@@ -48,7 +48,7 @@ def _fitter(
             "transform 'auto' is chosen on held-out runs, and a given delta holds none out. "
             "Use delta='cv', or name the transform"
         )
-    return Fitter(runs, settings, transform, coarse and Coarse(coarse, runs, settings))
+    return Fitter(runs, settings, transform, Coarse(coarse, runs, settings) if coarse else None)
 
 
 def _expansion(fitter: Fitter, progress: Progress | None) -> Expansion:

@@ -12,6 +12,7 @@ from gradpce.surrogate.naming import counted, quoted
 from gradpce.surrogate.sharing import FEW_OUTPUTS, Fitted
 
 _MOST_CHECKED = 2000
+# The share of the variance beyond the largest run that earns a warning.
 _MOSTLY = 0.6
 
 

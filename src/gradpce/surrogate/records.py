@@ -29,7 +29,7 @@ def record_of(expansion: Expansion, with_runs: bool) -> tuple[dict[str, Any], Ar
     """The header's entries, and the arrays by name. "outputs" lists those that were fitted."""
     mixing, names = expansion.mixing, expansion.output_names
     fitted = [names[k] for k in mixing.members] if mixing else names
-    record = expansion.joint.record(polynomials=True) | {
+    record: dict[str, Any] = expansion.joint.record(polynomials=True) | {
         "method": expansion.method,
         "n_samples": expansion.n_samples,
         "flat": expansion.flat,
