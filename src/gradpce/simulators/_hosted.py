@@ -21,6 +21,11 @@ Message = dict[str, Any]
 # Loading is apart from the time limit: an import may take far longer than a call.
 _LOAD_SECONDS = 600.0
 _EXIT_SECONDS = 5.0
+# In a job's conda environment, gradpce is only on the path that Snakemake gave this process.
+_START = (
+    f"import runpy, sys; sys.path.append({str(Path(__file__).parents[2])!a}); "
+    "runpy.run_module('gradpce.simulators._worker', run_name='__main__', alter_sys=True)"
+)
 # The path of a socket has at most about 100 bytes.
 _LONGEST_TEMPORARY_PATH = 60
 
@@ -155,7 +160,7 @@ class _Worker:
         self._channel: socket.socket | None = None
         with open(self.log, "ab") as log:
             # No bytecode: its time stamps can miss an edit, and it litters the user's folder.
-            python = [sys.executable, "-BPu", "-m", "gradpce.simulators._worker", address]
+            python = [sys.executable, "-BPu", "-c", _START, address]
             command = [*prefix, *python, *arguments]
             self._process = GuardedProcess(command, base, log, launch.environment())
 
