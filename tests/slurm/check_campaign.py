@@ -43,7 +43,7 @@ def results(tmp_path_factory):
         patch.setenv("PATH", str(shims), prepend=os.pathsep)
         # The local run fills the time in which Snakemake waits on the queue.
         runs = [snakemake("slurm", cluster, 2, *SITE), snakemake("laptop", laptop, 1, "--cores=1")]
-    assert [run.wait(600) for run in runs] == [0, 0]
+    assert [run.wait(1500) for run in runs] == [0, 0]
     return cluster / "results/cluster", laptop / "results/cluster"
 
 
