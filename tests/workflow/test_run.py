@@ -13,6 +13,7 @@ from black_box import EXPERIMENT, MODEL
 from campaigns import build
 from processes import wait_until
 
+from gradpce import load
 from gradpce.cli import main
 
 GOAL = {"model": EXPERIMENT["model"], "nu": 2, "target_error": 0.01, "max_budget": 24}
@@ -55,6 +56,17 @@ def test_a_killed_campaign_resumes_to_the_same_surrogate(tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(pd.read_parquet(folder / path), pd.read_parquet(path))
     # A kill can come between a function's return and its row's write, once in each of two jobs.
     assert len(calls(folder)) <= len(calls(calm)) + 2
+
+
+def test_an_edit_after_the_end_builds_the_surrogate_anew(tmp_path):
+    means = []
+    for value in 1, 2:
+        (set_up(tmp_path) / "model.py").write_text(
+            f"def response(x): return x[0] + {value}, [1, 0]"
+        )
+        subprocess.run([*RUN, "config.yaml", "--cores=1"], cwd=tmp_path, check=True)
+        means.append(load(tmp_path / "results/tiny/surrogates/y/surrogate.pce").mean_)
+    assert means == pytest.approx([1, 2])
 
 
 def test_if_all_runs_fail_the_status_is_not_zero(tmp_path):

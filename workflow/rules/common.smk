@@ -11,8 +11,7 @@ def runs_before(wildcards):
     return [path, *(f"{path.removesuffix('json')}{part}.done" for part in parts)]
 
 
-def last_step(wildcards):
-    chain = CHAIN_OF[wildcards.surrogate]
+def last_step_of(chain):
     for step in itertools.count():
         path = checkpoints.fit_round.get(chain=chain.name, step=step).output.state
         if not chain.state(step)["jobs"]:

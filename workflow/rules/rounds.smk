@@ -18,6 +18,8 @@ rule surrogates:
         expand(
             RESULTS / "surrogates/{name}/{file}", name=CHAIN_OF, file=SURROGATE_FILES
         ),
+        # Where those files exist, Snakemake would not look for an edited config's missing steps.
+        lambda _: [last_step_of(chain) for chain in plan.chains.values()],
 
 
 checkpoint fit_round:
@@ -57,7 +59,7 @@ rule run_round:
 
 rule write_surrogate:
     input:
-        last_step,
+        lambda w: last_step_of(CHAIN_OF[w.surrogate]),
     output:
         [RESULTS / "surrogates/{surrogate}" / file for file in SURROGATE_FILES],
     log:
