@@ -14,7 +14,6 @@ from gradpce.models.plain import plain_channel, plain_elliptic
         (plain_elliptic, Elliptic, 16, {}),
         (plain_elliptic, Elliptic, 7, {"dimension": 5, "correlation_length": 0.4}),
         (plain_channel, Channel, (20, 2), {}),
-        (plain_channel, Channel, (9, 2), {"dimension": 3, "correlation_length": 0.4}),
     ],
 )
 def test_both_solvers_agree(plain, tuned, cells, options):

@@ -103,6 +103,10 @@ def product(mesh, p):
     return assemble(p["k"] * p["f"] * p["g"] * dx)
 
 
+def per_cell(mesh, p):
+    return float(p["k"]) / mesh.num_cells()
+
+
 def through_numpy(mesh, p):
     """The input f is too weak for a test of the whole gradient to see."""
     return product(mesh, p | {"f": Constant(1 + 1e-5 * np.exp(float(p["f"])))})

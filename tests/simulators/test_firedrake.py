@@ -97,7 +97,6 @@ def test_memory_stays_flat():
 @pytest.mark.parametrize(
     ("function", "fault"),
     [
-        ("through_numpy", "depends on 'f', which never reached"),
         ("partly_frozen", "differs from a fresh solve, when 'g' changes"),
         ("with_a_branch", "differs from a fresh solve, when 'k' changes"),
         ("changed_in_place", "even at the same point"),

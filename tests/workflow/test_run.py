@@ -58,15 +58,13 @@ def test_a_killed_campaign_resumes_to_the_same_surrogate(tmp_path, monkeypatch):
     assert len(calls(folder)) <= len(calls(calm)) + 2
 
 
-def test_an_edit_after_the_end_builds_the_surrogate_anew(tmp_path):
-    means = []
-    for value in 1, 2:
-        (set_up(tmp_path) / "model.py").write_text(
-            f"def response(x): return x[0] + {value}, [1, 0]"
-        )
-        subprocess.run([*RUN, "config.yaml", "--cores=1"], cwd=tmp_path, check=True)
-        means.append(load(tmp_path / "results/tiny/surrogates/y/surrogate.pce").mean_)
-    assert means == pytest.approx([1, 2])
+def test_an_edit_after_the_end_builds_the_surrogate_anew(workdir):
+    model = set_up(workdir) / "model.py"
+    model.write_text("def response(x): return x[0] + 1, [1, 0]")
+    build(CONFIG)
+    model.write_text("def response(x): return x[0] + 2, [1, 0]")
+    subprocess.run([*RUN, "config.yaml", "--cores=1"], check=True)
+    assert load("results/tiny/surrogates/y/surrogate.pce").mean_ == pytest.approx(2)
 
 
 def test_if_all_runs_fail_the_status_is_not_zero(tmp_path):

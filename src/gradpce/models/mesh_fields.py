@@ -14,7 +14,10 @@ from gradpce.simulators.firedrake.start import import_firedrake
 
 __all__ = ["random_field"]
 
-_KERNELS = {"gaussian": GaussianModes, "exponential": ExponentialModes}
+_KERNELS: dict[str, type[GaussianModes | ExponentialModes]] = {
+    "gaussian": GaussianModes,
+    "exponential": ExponentialModes,
+}
 
 
 def random_field(

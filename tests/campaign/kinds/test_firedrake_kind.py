@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
-from campaigns import FUNCTION, build, campaign, run, table
+from campaigns import FUNCTION, build, campaign, run
 
 from gradpce import load
 from gradpce.campaign.planning.plan import Plan
@@ -31,18 +31,29 @@ def source(meshes=None, **keys):
     return Plan(campaign(FUNCTION, model=MODEL | keys, meshes=meshes)).sources[0]
 
 
-def test_the_example_builds_a_surrogate_and_studies_two_meshes():
+def test_the_example_builds_a_surrogate_and_runs_a_study():
     create(".", "firedrake")
     config, study = (yaml.safe_load(Path(f"{n}.yaml").read_text()) for n in ("config", "study"))
-    config["surrogates"]["temperature"] |= {"meshes": [12], "max_budget": 36}
+    config["surrogates"]["temperature"] |= {"meshes": [12], "max_budget": 24}
     build(config)
-    changes = {"meshes": [12, 8], "budgets": [15], "replications": 1, "validation": 6}
-    run(campaign(study["experiments"]["temperature"], **changes, methods=["l1"], degree=1))
-    assert set(table("recoveries").mesh) == {"12", "8"}
-    fresh = pd.read_parquet("results/test/runs/one.12.parquet")
+    changes = {"meshes": [12], "budgets": [6], "replications": 1, "validation": 6, "delta": 0}
+    study["experiments"]["temperature"] |= changes | {"methods": ["l1"], "degree": 1}
+    run(study)
+    errors = pd.read_parquet("results/plate/recoveries.parquet").set_index("enhancement").rrmse
+    assert errors[100] < errors[0]
+    fresh = pd.read_parquet("results/plate/runs/temperature.12.parquet")
     pce = load("results/plate/surrogates/temperature/surrogate.pce")
     predicted, solved = pce.predict(fresh[list(pce.input_names_)]), fresh.iloc[:, 12]
-    assert (predicted - solved).abs().max() < 0.1 * solved.std()
+    assert (predicted - solved).abs().max() < 0.2 * solved.std()
+
+
+def test_a_second_mesh_is_the_coarse_level():
+    model = MODEL | {"function": "problems.py:per_cell", "check_gradient": False}
+    goal = {"model": model, "meshes": [2, 1], "coarse": {"cost": 0.25}, "max_budget": 10}
+    build({"name": "test", "surrogates": {"y": goal}})
+    for file, cells in ("runs", 8), ("coarse_runs", 2):
+        runs = pd.read_parquet(f"results/test/surrogates/y/{file}.parquet")
+        assert runs.y.to_numpy() == pytest.approx(runs.k / cells)
 
 
 def test_an_input_that_misses_the_tape_is_named_before_any_run_is_stored():

@@ -84,6 +84,15 @@ def test_a_check_whose_runs_all_failed_is_made_again():
     assert run(study(check_gradient=True)).solves
 
 
+def test_a_value_outlives_its_gradient_and_each_run_is_logged(capsys):
+    Path("model.py").write_text(MODEL.replace("x[1], x[0]]", "x[1], float('nan')]"))
+    solves = run(study()).solves
+    runs = pd.read_parquet("results/test/runs/one.parquet")
+    assert len(runs) == solves
+    assert runs.iloc[:, 2].tolist() == pytest.approx((runs.a**2 + runs.a * runs.b).tolist())
+    assert capsys.readouterr().out.count("failed in its gradient") == 12
+
+
 def test_a_function_takes_words_and_gives_a_series_and_a_number():
     Path("model.py").write_text(
         "def f(x):\n"

@@ -49,8 +49,10 @@ class Firedrake(LocalSimulator):
     def open(self, mesh: str | None, directory: Path) -> Simulator:
         from gradpce.simulators.firedrake.simulator import FiredrakeSimulator
 
-        options = self.options() | {"directory": directory, "level": mesh and _entry(mesh)}
-        return FiredrakeSimulator(self.mesh, self.function, **options)
+        level = None if mesh is None else _entry(mesh)
+        return FiredrakeSimulator(
+            self.mesh, self.function, directory=directory, level=level, **self.options()
+        )
 
 
 def _entry(name: str) -> Any:

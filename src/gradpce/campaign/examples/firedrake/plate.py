@@ -11,12 +11,12 @@ from gradpce.models.mesh_fields import random_field
 RAIL = 1  # Firedrake's name for the left side of a rectangle.
 
 
-def plate(cells):
+def plate(cells: int) -> fd.MeshGeometry:
     """120 mm by 80 mm. `cells` is an entry of the config's `meshes`."""
     return fd.RectangleMesh(3 * cells // 2, cells, 0.12, 0.08)
 
 
-def chip_temperature(mesh, p):
+def chip_temperature(mesh: fd.MeshGeometry, p: dict[str, fd.Function]) -> float:
     """`p` has each input of inputs.yaml by its name, ready to be used in a form."""
     space = fd.FunctionSpace(mesh, "CG", 1)
     x, y = fd.SpatialCoordinate(mesh)

@@ -10,7 +10,7 @@ import umbridge
 from aiohttp import web
 
 
-def stress(x):
+def stress(x: list[float]) -> tuple[float, list[float]]:
     """The stress and its derivatives, in the order of inputs.yaml."""
     length, width, height, _, side_load, down_load = x
     by_side, by_down = 6 * length / (width**2 * height), 6 * length / (width * height**2)
@@ -20,22 +20,24 @@ def stress(x):
 
 
 class Cantilever(umbridge.Model):
-    def get_input_sizes(self, config):
+    def get_input_sizes(self, config: dict) -> list[int]:
         return [6]
 
-    def get_output_sizes(self, config):
+    def get_output_sizes(self, config: dict) -> list[int]:
         return [1]
 
-    def supports_evaluate(self):
+    def supports_evaluate(self) -> bool:
         return True
 
-    def supports_gradient(self):
+    def supports_gradient(self) -> bool:
         return True
 
-    def __call__(self, parameters, config):
+    def __call__(self, parameters: list, config: dict) -> list:
         return [[stress(parameters[0])[0]]]
 
-    def gradient(self, out_wrt, in_wrt, parameters, sens, config):
+    def gradient(
+        self, out_wrt: int, in_wrt: int, parameters: list, sens: list, config: dict
+    ) -> list:
         return [sens[0] * derivative for derivative in stress(parameters[0])[1]]
 
 
