@@ -46,7 +46,7 @@ def run_ours(tool, problem, size, draw):
     pce = SparsePCE(problem.inputs, **OURS[tool])
     with warnings.catch_warnings(record=True, action="always") as caught:
         start = time.process_time()
-        pce.fit(points, values, gradients=gradients if problem.gradients else None)
+        pce.fit(points, values, gradients if problem.gradients else None, progress=lambda _: None)
         row = {"seconds": time.process_time() - start, "stated": pce.cv_error_}
     row["warnings"] = [str(w.message) for w in caught if issubclass(w.category, GradpceWarning)]
     row["transform"] = getattr(pce, "transform_", None)
@@ -97,6 +97,9 @@ def measure(problems, options):
 
 def report_accuracy(rows, ours):
     by = ["kind", "problem", "runs"]
+    # A draw that the cache lacks for some tool would compare the tools on different runs.
+    tools = rows.groupby([*by, "draw"]).tool.transform("size")
+    rows = rows[tools == tools.groupby([rows.problem, rows.runs]).transform("max")]
     errors = rows.assign(error=rows.error.clip(FLOOR))
     errors = errors.pivot_table("error", by, "tool", geometric_mean, sort=False)
     show("Error over the standard deviation, in geometric mean", errors.droplevel(0).reset_index())
@@ -107,6 +110,7 @@ def report_accuracy(rows, ours):
     ratios = ratios.groupby(by[:2], sort=False).agg(geometric_mean)
     show("Error over the best peer's at each size", ratios.droplevel(0))
     show("The same, by kind", ratios.groupby("kind").agg(geometric_mean))
+    show("Its median, which no single problem decides", ratios.groupby("kind").median())
 
 
 def report_trust(rows):
@@ -146,7 +150,7 @@ def report_time(rows):
 
 
 def main():
-    parser = parser_for(__doc__, draws=3)
+    parser = parser_for(__doc__, draws=2)
     add = parser.add_argument
     add("--tools", nargs="*", choices=["peers", *PEERS, *OURS], default=["default", "auto"])
     add("--against", help="the label of another version's results")

@@ -63,7 +63,7 @@ def draw(errors, path):
 
 
 def main():
-    parser = parser_for(__doc__, draws=6)
+    parser = parser_for(__doc__, draws=3)
     parser.add_argument("--figure", type=Path)
     parser.set_defaults(problems=["lift", "drag"])
     options = parser.parse_args()

@@ -47,7 +47,7 @@ def together(fine, coarse, cost, runs, draw):
 
 def alone(fine, runs, draw):
     points = next_points(Joint.of(fine.inputs), runs, seed=draw)
-    pce = SparsePCE(fine.inputs).fit(points, *fine.simulate(points))
+    pce = SparsePCE(fine.inputs).fit(points, *fine.simulate(points), progress=False)
     return fine.error(pce.predict(fine.fresh[0]))
 
 

@@ -22,7 +22,8 @@ from gradpce.basis.joint import Joint
 
 def fitted(problem, points, draw):
     values, gradients = problem.simulate(points, draw)
-    return SparsePCE(problem.inputs).fit(points, values, gradients if problem.gradients else None)
+    gradients = gradients if problem.gradients else None
+    return SparsePCE(problem.inputs).fit(points, values, gradients, progress=False)
 
 
 def random(problem, count, draw):

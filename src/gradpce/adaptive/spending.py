@@ -36,7 +36,7 @@ class Share:
 
 def next_shares(study: Study, history: Sequence[Row]) -> tuple[Share, Share | None]:
     """The next round's fine and coarse runs, cut short to what the budget has left."""
-    last = history[-1] if history else {"cost": 0.0, "runs": 0, "table_runs": 0, "round": 0}
+    last: Row = history[-1] if history else {"cost": 0.0, "runs": 0, "table_runs": 0, "round": 0}
     left, known = study.max_budget - last["cost"], last["runs"] + last["table_runs"]
     gradients = study.gradients and _gradients_pay(study, history, "")
     # A budget that buys too few runs with gradients for any fit is better spent without.
