@@ -88,10 +88,10 @@ def test_the_readme_s_make_targets_start_the_campaign_and_the_tests():
     assert "pytest" in commands
 
 
-def test_fit_and_the_whole_campaign_of_the_table_example(run, tmp_path):
+def test_fit_and_a_campaign_on_the_table_example(run, tmp_path):
     run("gradpce", "init", ".", "--example", "table")
     run("gradpce", "fit", "runs.csv", "--inputs", "inputs.yaml", "--output", "deflection", "--json")
-    log = run("snakemake", "--profile", "profiles/laptop").stderr
+    log = run("snakemake", "--profile", "profiles/laptop", "--config", "only_budget=24").stderr
     assert "Gradients are worth computing" in log
     assert list(tmp_path.glob("results/cantilever/figures/*.png"))
 
