@@ -7,7 +7,7 @@ run: install
 	$(VENV) snakemake --profile profiles/laptop
 
 test: install
-	$(VENV) pytest -n 2 --dist loadfile
+	$(VENV) pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-slurm: install
 	tests/slurm/run.sh

@@ -96,7 +96,7 @@ def run(config, *, reverse=False):
     return Counts(jobs, solves, recoveries)
 
 
-def build(config, cores=2):
+def build(config, cores=1):
     """Run the rounds of each surrogate and write its files. Returns the number of steps."""
     from gradpce.campaign.results.surrogates import write_surrogate
     from gradpce.campaign.steps.rounds import take_step

@@ -123,7 +123,8 @@ def test_the_paper_is_not_scaled_down():
 
 def test_the_readme_has_every_key_and_a_valid_example():
     readme = (CONFIG / "README.md").read_text()
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", readme))))
+    pages = readme + (CONFIG.parent / "docs/simulators.md").read_text()
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", pages))))
     sections = [s for s in vars(schema).values() if isinstance(s, type)]
     sections += map(resolve_name, KINDS.values())
     keys = {key for s in sections if issubclass(s, schema.Section) for key in s.model_fields}
