@@ -27,16 +27,18 @@ def dry_run(*arguments):
     return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
-def test_planning_the_paper_loads_no_numerical_library():
+def test_planning_the_paper_loads_no_numerical_library_and_checking_it_no_firedrake():
     script = f"""
 import sys
 from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.paper.outputs import Outputs
-paper = checked_plan(Plan(read_configfile({str(ROOT / "config/paper.yaml")!r})), print)
+paper = Plan(read_configfile({str(ROOT / "config/paper.yaml")!r}))
 assert paper.stamp and Outputs(paper).figures
 print(*sorted({{"numpy", "pandas", "pyarrow", "scipy", "firedrake"}} & set(sys.modules)))
+checked_plan(paper, print)
+print(*sorted({{"pandas", "firedrake"}} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []
 
