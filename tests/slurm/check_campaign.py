@@ -36,7 +36,7 @@ def results(tmp_path_factory):
     assert "gradpce-slurm" in (shutil.which("sbatch") or ""), "start this with tests/slurm/run.sh"
     laptop, cluster, shims = map(tmp_path_factory.mktemp, ["laptop", "cluster", "shims"])
     (shims / "srun").write_text(
-        f'#!/bin/sh\n[ "$SLURM_JOB_ID" != 1 ] || exit 1\nexec {shutil.which("srun")} "$@"\n'
+        f'#!/bin/sh\n! mkdir {shims}/failed || exit 1\nexec {shutil.which("srun")} "$@"\n'
     )
     (shims / "srun").chmod(0o755)
     with pytest.MonkeyPatch.context() as patch:
@@ -84,8 +84,9 @@ def test_two_ranks_get_their_cores_and_memory_and_give_the_serial_numbers(result
 
 
 def test_a_failed_job_is_retried_with_more_memory_and_time(jobs):
-    """The srun above fails the first job."""
-    first, second = jobs.groupby("COMMENT").get_group(jobs.COMMENT[1]).itertuples()
+    """The srun above fails the first job that calls it. One with MPI ranks does not."""
+    (failed,) = jobs.query("STATE == 'FAILED'").COMMENT
+    first, second = jobs.groupby("COMMENT").get_group(failed).itertuples()
     assert (first.STATE, second.STATE) == ("FAILED", "COMPLETED")
     assert second.megabytes > 1.5 * first.megabytes
     assert second.seconds > 1.5 * first.seconds
