@@ -109,8 +109,12 @@ def test_what_is_ambiguous_or_malformed_is_refused(tmp_path, content, message):
         read(tmp_path, content, BOTH)
 
 
+# Once a Firedrake kernel is loaded, the processor takes subnormal numbers for zero.
+DOUBLES = st.floats(allow_nan=False, allow_subnormal=False)
+
+
 @settings(derandomize=True, deadline=None, max_examples=50)
-@given(st.lists(st.floats(allow_nan=False), min_size=2, max_size=6), st.sampled_from("eEdD"))
+@given(st.lists(DOUBLES, min_size=2, max_size=6), st.sampled_from("eEdD"))
 def test_every_double_is_read_exactly(tmp_path_factory, numbers, letter):
     value, *gradient = (f"{number:.16e}".replace("e", letter) for number in numbers)
     content = f"{value} f\n[{' '.join(gradient)}]"
