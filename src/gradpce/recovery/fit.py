@@ -36,7 +36,8 @@ class Fit:
     `held_out` (N,) is each sample's value as predicted without that sample's fold.
 
     `doubts` are reasons to distrust the fit, as sentences to be completed by
-    `doubt.format(output=name, inputs=names)`. Only the default method has `uncertainty`.
+    `doubt.format(output=name, inputs=names)`. Only the default method has `uncertainty`, and
+    with gradients a `row_error`: the RMS over the samples of all their held-out numbers' errors.
     """
 
     basis: Basis
@@ -50,3 +51,4 @@ class Fit:
     held_out: np.ndarray | None = None
     doubts: tuple[str, ...] = ()
     uncertainty: Uncertainty | None = None
+    row_error: float = math.nan

@@ -17,7 +17,7 @@ from gradpce.surrogate.transforms import IDENTITY, Transform
 
 # A plain polynomial has exact statistics, so a logarithm must lower the error by this factor.
 _WORTH_A_LOGARITHM = 0.9
-_EXACT = 1e-9
+_SETTLED, _EXACT = 0.8, 1e-9
 
 
 @dataclass(frozen=True)
@@ -103,4 +103,7 @@ def _better(new: Candidate, old: Candidate, n_runs: int) -> bool:
     if abs(new.quality.coarse_weight) > 0:
         # The fewer the runs, the more often the worse of two fits wins by chance.
         margin = math.exp(-1.2 / math.sqrt(n_runs))
+        # Derivatives are many, so they can settle what a few values leave open.
+        if new.transform == old.transform and new.fit.row_error < _SETTLED * old.fit.row_error:
+            margin = 1 / _SETTLED
     return old.quality.cv_error > _EXACT and new.quality.cv_error < margin * old.quality.cv_error

@@ -46,6 +46,7 @@ class Trend:
             samples,
             values=samples.values - self.weight * self.values[:, None],
             gradients=samples.gradients - self.weight * self.gradients[:, None],
+            coarse={0: self.fit.uncertainty},
         )
 
     def added_to(self, rest: Fit) -> Fit:

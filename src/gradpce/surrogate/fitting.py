@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gradpce.basis.polynomials import Family
 from gradpce.recovery.design import Design
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
+from gradpce.recovery.uncertainty import Uncertainty
 from gradpce.surrogate.methods import METHODS, Method
 from gradpce.surrogate.progress import part
 
@@ -42,20 +43,26 @@ class Settings:
 
 @dataclass(frozen=True)
 class Samples:
-    """Runs in standardized variables: `points` (N, d), `values` (N, m), `gradients` (N, m, d)."""
+    """Runs in standardized variables: `points` (N, d), `values` (N, m), `gradients` (N, m, d).
+
+    `coarse` has the expansion of a coarser model for each output that is what such a model misses.
+    """
 
     families: tuple[Family, ...]
     points: np.ndarray
     values: np.ndarray
     gradients: np.ndarray
+    coarse: Mapping[int, Uncertainty | None] = field(default_factory=dict)
 
     @staticmethod
     def joined(parts: Sequence[Samples]) -> Samples:
         """The outputs of several `parts` at the same points, side by side."""
+        each = (one.coarse.get(k) for one in parts for k in range(one.values.shape[1]))
         return replace(
             parts[0],
             values=np.hstack([one.values for one in parts]),
             gradients=np.hstack([one.gradients for one in parts]),
+            coarse=dict(enumerate(each)),
         )
 
 
@@ -105,6 +112,7 @@ def _fit_own_basis(
             max_terms=settings.max_terms,
             random_state=settings.random_state,
             progress=part(progress, position / len(outputs), 1 / len(outputs)),
+            coarse=samples.coarse.get(output),
         )
         for position, output in enumerate(outputs)
     ]

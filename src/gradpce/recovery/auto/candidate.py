@@ -19,7 +19,8 @@ class Part(NamedTuple):
 
 
 class Candidate(ABC):
-    """`errors` (N,) are those of the held-out values.
+    """`errors` (N,) are those of the held-out values. Some candidates also keep `row_losses`: for
+    each fold, the squared error of all held-out values and derivatives.
 
     `part` sets two more figures. `lost` is the mean square of what the expansion misses of the
     predictions that were scored. `reach` is the error that the candidate's own posterior expects
@@ -31,6 +32,7 @@ class Candidate(ABC):
     def __init__(self, runs: Runs, limits: Limits) -> None:
         self.runs, self.limits, self.lost, self.reach = runs, limits, 0.0, 1.0
         self.errors = np.full(len(runs), np.nan)
+        self.row_losses: list[float] = []
 
     def loss(self, among: np.ndarray | slice = slice(None)) -> float:
         """Return the mean squared error of the held-out values."""

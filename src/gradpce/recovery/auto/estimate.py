@@ -15,7 +15,7 @@ class Estimate:
 
     `noise` is the variance that no term explains. `errors` (N,) are those of held-out values, and
     `error` is the RMS error to expect over the inputs' whole distribution. `gradient_weight` is the
-    share of the estimate that was fitted with gradients. `doubts` are as in `Fit`.
+    share of the estimate that was fitted with gradients. `doubts` and `row_error` are as in `Fit`.
     """
 
     basis: Basis
@@ -26,6 +26,7 @@ class Estimate:
     error: float
     gradient_weight: float
     doubts: tuple[str, ...] = ()
+    row_error: float = np.nan
 
 
 def mean_square(errors: np.ndarray) -> float:

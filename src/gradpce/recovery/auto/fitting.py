@@ -31,12 +31,14 @@ def fit_auto(
     max_terms: int | None = None,
     random_state: RandomState = 0,
     progress: Progress | None = None,
+    coarse: Uncertainty | None = None,
 ) -> Fit:
     """Fit `values` (N,) and `gradients` (N, d), NaN where missing, at standardized `points` (N, d).
 
     The terms are chosen from the data, among the first `max_terms` of total degree at most
     `degree`. In the result, `details["gradient_weight"]` is the share of the fit that uses
     gradients. `cv_rmse` is the RMS error of `held_out`, raised by what the samples cannot show.
+    `coarse` is the expansion of a coarser model, if the data are what that model misses.
     """
     report = progress or (lambda share: None)
     points, values = np.asarray(points, dtype=float), np.asarray(values, dtype=float)
@@ -47,7 +49,7 @@ def fit_auto(
     if spread == 0 or limits.top_degree == 0:
         estimate = _constant(scaled)
     else:
-        estimate = search(scaled, limits, offset / scale, random_state, report)
+        estimate = search(scaled, limits, offset / scale, random_state, report, coarse)
         estimate = allow_for_levels(estimate, scaled)
     report(1.0)
 
@@ -73,6 +75,7 @@ def fit_auto(
         held_out=values - scale * errors,
         doubts=estimate.doubts + never_together(runs),
         uncertainty=uncertainty,
+        row_error=scale * estimate.row_error,
     )
 
 

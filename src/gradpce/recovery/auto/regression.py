@@ -16,8 +16,7 @@ _MOST_ROWS_TO_LEAVE_ONE_OUT = 8000
 
 
 class Regression(Candidate):
-    """Also keeps the squared errors that its posterior `expected` at the held-out runs, and the
-    `row_losses`: for each fold, the squared error of all held-out values and derivatives.
+    """Also keeps the squared errors that its posterior `expected` at the held-out runs.
 
     Many rows make a learner dear, and leave less to gain from averaging several. The later folds
     then take over the last one's basis, and learn the prior and the noise again without their runs.
@@ -27,7 +26,6 @@ class Regression(Candidate):
         super().__init__(runs, limits)
         self.learners: list[Learner] = []
         self.expected = np.full(len(runs), np.nan)
-        self.row_losses: list[float] = []
         self._most_learners = 6 if runs.n_rows <= 500 else 2 if runs.n_rows <= 1000 else 1
 
     def add_fold(self, held: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Which candidates are tried, and in what order. Each costs time only while it may still help."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from gradpce.recovery.auto.link import Link
 from gradpce.recovery.auto.pruning import prune
 from gradpce.recovery.auto.pursuit import Pursuit
 from gradpce.recovery.auto.regression import Regression
+from gradpce.recovery.auto.revision import MOST_ROWS, Revision
 from gradpce.recovery.auto.runs import Runs
 from gradpce.recovery.auto.terms import Limits
 from gradpce.recovery.auto.trust import calibrate
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
+from gradpce.recovery.uncertainty import Uncertainty
 
 # The errors of a fit that needs no help, of one that has found a pattern, and of one that has not.
 _CLOSE, _PATTERN, _NO_PATTERN = 2e-6, 0.015, 0.5
@@ -34,6 +37,7 @@ def search(
     offset: float,
     random_state: RandomState,
     progress: Progress,
+    coarse: Uncertainty | None,
 ) -> Estimate:
     """Return the best estimate for `runs` of unit scale, from whose values `offset` was taken."""
     folds = make_folds(runs, random_state)
@@ -54,8 +58,13 @@ def search(
         others = [Kriging(trusted, limits, turned=False), Link(trusted, limits)]
         if trusted.known.any() and limits.dimension > 1:
             others.append(Kriging(trusted, limits, turned=True))
+    if coarse and coarse.coef[1:].any() and len(folds) > 1 and runs.n_rows <= MOST_ROWS:
+        others.append(Revision(runs, limits, coarse))
     others = race(others, folds, regressions, ticks(0.6, 0.8))
     estimate = prune(calibrate(blend([*regressions, *others]), best))
+    scored = [sum(c.row_losses) for c in [*regressions, *others] if c.runs is runs and c.row_losses]
+    if scored and runs.known.any():
+        estimate = replace(estimate, row_error=(min(scored) / len(runs)) ** 0.5)
     progress(0.9)
 
     rounding = 1e-12 + 2 * np.finfo(float).eps * abs(offset)
@@ -69,7 +78,8 @@ def search(
     if polynomial := find_polynomial(terms, runs, rounding, error):
         return polynomial
     rival = next((r for r in regressions if r.runs is runs), None)
-    if rival and error > _NO_PATTERN and _pursuit_wins(pursuit, rival, folds):
+    # What a coarse model misses often has no pattern, and is then better left alone than pursued.
+    if rival and not coarse and error > _NO_PATTERN and _pursuit_wins(pursuit, rival, folds):
         return calibrate(blend([pursuit]), rival)
     return estimate
 
