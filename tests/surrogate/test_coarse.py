@@ -45,6 +45,24 @@ def test_a_few_fine_runs_correct_a_coarse_model(cheap, weight, tmp_path):
     assert pce.mean_ == pytest.approx(weight * (2 + 1 / 3), rel=0.01)
 
 
+@pytest.mark.parametrize("method", ["auto", "l1"])
+def test_a_few_runs_revise_many_terms_that_the_coarse_model_has_too_small(method):
+    rng = np.random.default_rng(0)
+    slopes, pairs = rng.normal(size=12), np.triu(rng.normal(0, 0.1, (12, 12)), 1)
+
+    def runs(n, strength):
+        x = rng.normal(size=(n, 12))
+        y = x @ slopes + strength * np.sum((x @ pairs) * x, axis=1)
+        return x, y, slopes + strength * x @ (pairs + pairs.T)
+
+    inputs = [stats.norm()] * 12
+    cheap = SparsePCE(inputs, method=method, degree=2).fit(*runs(15, strength=0.7))
+    # These 39 numbers cannot settle the 66 terms of the correction one by one.
+    pce = SparsePCE(inputs).fit(*runs(3, strength=1), coarse=cheap)
+    x, y, _ = runs(1000, strength=1)
+    assert np.std(pce.predict(x) - y) < 0.1 * np.std(cheap.predict(x) - y)
+
+
 def test_a_useless_coarse_model_is_set_aside(cheap):
     X = points(20, 1)
     y = np.exp(X.d / 2) + np.cos(X.c)

@@ -42,11 +42,14 @@ class Trend:
 
     def removed_from(self, samples: Samples) -> Samples:
         """What is left to fit of one output."""
+        fit = self.fit
+        # Without a posterior, each term is taken to be in doubt in proportion to its size.
+        shape = fit.uncertainty or Uncertainty(fit.basis, fit.coef, fit.coef[:, None], 0.0)
         return replace(
             samples,
             values=samples.values - self.weight * self.values[:, None],
             gradients=samples.gradients - self.weight * self.gradients[:, None],
-            coarse={0: self.fit.uncertainty},
+            coarse={0: shape},
         )
 
     def added_to(self, rest: Fit) -> Fit:

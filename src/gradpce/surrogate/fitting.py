@@ -52,17 +52,17 @@ class Samples:
     points: np.ndarray
     values: np.ndarray
     gradients: np.ndarray
-    coarse: Mapping[int, Uncertainty | None] = field(default_factory=dict)
+    coarse: Mapping[int, Uncertainty] = field(default_factory=dict)
 
     @staticmethod
     def joined(parts: Sequence[Samples]) -> Samples:
         """The outputs of several `parts` at the same points, side by side."""
-        each = (one.coarse.get(k) for one in parts for k in range(one.values.shape[1]))
+        each = [one.coarse.get(k) for one in parts for k in range(one.values.shape[1])]
         return replace(
             parts[0],
             values=np.hstack([one.values for one in parts]),
             gradients=np.hstack([one.gradients for one in parts]),
-            coarse=dict(enumerate(each)),
+            coarse={k: one for k, one in enumerate(each) if one},
         )
 
 

@@ -30,6 +30,7 @@ class Revision(Candidate):
     def __init__(self, runs: Runs, limits: Limits, coarse: Uncertainty) -> None:
         super().__init__(runs, limits)
         allowed = limits.allows(coarse.basis.indices)
+        allowed[1:] &= (coarse.coef[1:] != 0) | coarse.deviations[1:].any(axis=1)
         self._basis, unit = coarse.basis.subset(allowed), np.abs(coarse.coef[1:]).max()
         degree, order = self._basis.indices.sum(axis=1), (self._basis.indices > 0).sum(axis=1)
         coef = (coarse.coef[allowed] / unit * (degree > 0))[:, None]
