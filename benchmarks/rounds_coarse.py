@@ -35,7 +35,7 @@ def meshes(model, dimension, fine, coarse, kind=Simulation):
 # The fine problem's name, the two problems, and a coarse run's cost as in config/paper.yaml.
 CASES = {
     "case_ii": ("case_ii_256", *meshes(elliptic, 30, 256, 16), 1 / 11),
-    "case_iii": ("case_iii_120", *meshes(channel, 20, (120, 5), (40, 2)), 1 / 6),
+    "case_iii": ("case_iii_120", *meshes(channel, 20, (120, 5), (40, 2)), 1 / 3),
     "useless": ("case_ii_256", *meshes(elliptic, 30, 256, 16, Reversed), 1 / 11),
 }
 

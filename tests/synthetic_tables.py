@@ -28,6 +28,7 @@ def curve(experiment, enhancement, errors, budgets=BUDGETS, **settings):
         "n_failed": 0,
         "rrmse": rrmse,
         "rrmse_centered": rrmse / 0.056,
+        "validation_error": rrmse / 0.05,
         "mean_error": rrmse / 2,
         "success": rrmse < 1e-4,
         "status": np.where(np.isnan(rrmse), "failed", "ok"),

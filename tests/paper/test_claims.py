@@ -227,6 +227,14 @@ def test_sample_size_bounds(paper, best, verdict):
     assert verdicts(judged(theory_bounds=rows), "_bound$") == {verdict}
 
 
+def test_two_meshes_are_compared_at_fresh_points_and_not_by_the_reference():
+    alone, mixed = (
+        decay(f"elliptic_{name}", 100, 1.0, method="auto") for name in ("one_mesh", "two_meshes")
+    )
+    claims = judged(alone, mixed.assign(validation_error=alone.validation_error / 4))
+    assert claims.loc["elliptic_two_meshes", "value"] == pytest.approx(0.25)
+
+
 def test_markdown_shows_figures_bounds_and_gaps():
     claims = judged(decay("elliptic_fine", 0, 20.0), decay("elliptic_fine", 100, 1.0))
     lines = to_markdown(claims.reset_index()).splitlines()

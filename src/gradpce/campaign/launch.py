@@ -6,7 +6,7 @@ from contextlib import chdir, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
-from gradpce.campaign.config.reading import parse_config, read_configfile
+from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.scaffold import workflow_root
 from gradpce.errors import InputError
@@ -24,7 +24,6 @@ def launch(
 ) -> int:
     """Run the campaign of `configfile`, and return Snakemake's exit status."""
     mapping = read_configfile(configfile)
-    parse_config(mapping)
     directory = _directory_of(configfile, mapping)
     arguments = ["--snakefile", str(workflow_root() / "Snakefile")]
     arguments += ["--configfile", str(configfile.resolve())]

@@ -45,7 +45,7 @@ def test_the_bootstrap_of_a_mean_agrees_with_its_standard_error():
 
 
 def test_a_summary_counts_failures_and_leaves_them_out_of_the_means():
-    rows = recoveries(0.5)
+    rows = recoveries(0.5).assign(validation_error=lambda rows: rows.replication / 10)
     rows.loc[0, ["status", "rrmse", "rrmse_centered", "nonzeros"]] = ["failed: x", *[np.nan] * 3]
     rows.loc[1, "status"] = "not converged"
     rows.loc[2, ["success", "n_failed"]] = [True, 3]
@@ -53,6 +53,7 @@ def test_a_summary_counts_failures_and_leaves_them_out_of_the_means():
     assert (first.replications, first.replications_planned) == (10, 20)
     assert (first.failed_recoveries, first.failed_solves, first.probability) == (2, 3, 0.1)
     assert first.rrmse_mean == pytest.approx(rows.rrmse[1:10].mean())
+    assert first.validation_error_mean == pytest.approx(0.45)
     assert first.rrmse_std == pytest.approx(rows.rrmse[1:10].std())
 
 

@@ -41,7 +41,8 @@ COLUMNS = {
     | _with_interval("rrmse_std")
     | _with_interval("rrmse_centered_mean")
     | _with_interval("rrmse_centered_std")
-    | {"seconds_mean": "float64"},
+    | {"seconds_mean": "float64"}
+    | _with_interval("validation_error_mean"),
     "answers": _CURVE
     | {"nu": "float64"}
     | _PARAMETERS

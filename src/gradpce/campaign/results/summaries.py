@@ -35,9 +35,11 @@ def _statistics(group: pd.DataFrame) -> Row:
         "successes": successes,
         "seconds_mean": group.seconds.mean(),
     } | named("probability", wilson(successes, trials))
+    for name in (*errors, "validation_error"):
+        values = group[name].dropna().to_numpy()
+        row |= named(f"{name}_mean", bootstrap(lambda x: x.mean(axis=-1), values))
     for name, column in errors.items():
         values = column.dropna().to_numpy()
-        row |= named(f"{name}_mean", bootstrap(lambda x: x.mean(axis=-1), values))
         spread = (math.nan,) * 3
         if len(values) > 1:
             spread = bootstrap(lambda x: np.std(x, axis=-1, ddof=1), values)

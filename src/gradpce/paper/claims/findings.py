@@ -56,15 +56,16 @@ def claims(tables: Mapping[str, pd.DataFrame]) -> Iterator[Claim]:
                 "×",
                 finding(ratios([l1[share]], [auto[share]])[0]),
             )
+        # These errors are as small as the reference's own, so only fresh points can compare them.
         alone, mixed = (
-            curve(recoveries, f"{case}_{name}", 100, method="auto")
+            curve(recoveries, f"{case}_{name}", 100, "validation_error", method="auto")
             for name in ("one_mesh", "two_meshes")
         )
         overall, each = ratios([mixed], [alone])
         yield Claim(
             f"{case}_two_meshes",
             f"{title}: the error of `auto` with half of the budget spent on a coarse mesh",
-            "over that of the fine mesh alone, geometric mean over the budgets",
+            "at fresh points, over that of the fine mesh alone, geometric mean over the budgets",
             "×",
             finding(overall, " ".join(f"At Ñ = {b}: {one.value:.2f}." for b, one in each.items())),
         )

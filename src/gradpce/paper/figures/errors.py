@@ -33,6 +33,6 @@ def two_meshes(summary: pd.DataFrame) -> Figure:
     models = summary.assign(experiment=names).groupby("model", sort=False)
     figure, axes = style.panels(models.ngroups)
     for ax, (_, rows) in zip(axes, models, strict=True):
-        curves.error_panel(ax, rows, "rrmse_centered_mean", CENTRED)
+        curves.error_panel(ax, rows, "validation_error_mean", "Error at fresh points / std")
     titles = [_TITLES.get(model, model) for model in summary["model"].unique()]
     return style.finish(figure, curves.replication_note(summary), titles)
