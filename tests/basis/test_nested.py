@@ -13,4 +13,6 @@ def test_many_points_give_what_the_matrix_of_terms_gives(monkeypatch, kept, colu
     coef = (rng.normal(size=(*columns, basis.size)) * (rng.random(basis.size) < kept)).T
     points = rng.normal(size=(70, 5))
     expected = basis.values(points) @ coef
-    np.testing.assert_allclose(basis.evaluate(points, coef), expected, atol=1e-11, strict=True)
+    found = basis.evaluate(points, coef)
+    assert found.shape == expected.shape
+    np.testing.assert_allclose(found, expected, atol=1e-11)

@@ -90,10 +90,12 @@ def test_a_poor_or_untested_fit_is_called_so(page):
     assert "poor" in poor.classes & untested.classes
 
 
-def test_an_infinite_variance_is_not_stated_as_a_number(page):
+@pytest.mark.parametrize("method", ["auto", "l1"])
+def test_an_infinite_variance_is_not_stated_as_a_number(page, method):
     law = stats.t(2)
     frame = pd.DataFrame({"a": law.ppf((np.arange(30) + 0.5) / 30)})
-    top = page(SparsePCE({"a": law}).fit(frame, frame.a)).text.partition("How far")[0]
+    pce = SparsePCE({"a": law}, method=method).fit(frame, frame.a)
+    top = page(pce).text.partition("How far")[0]
     assert "its variance may be infinite" in top
     assert "standard deviation of" not in top
 

@@ -16,6 +16,7 @@ from gradpce.errors import GradpceWarning
 from gradpce.report import plots, wording
 from gradpce.report.series import MOST_SECTIONS, Series, apart, described, find_series
 from gradpce.report.summary import Questions, Summary, ranked, results_of, run_names, summarize
+from gradpce.surrogate.answers import tails
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.naming import counted, listing
 
@@ -125,8 +126,9 @@ def _output(
     if quality.observed is not None and quality.held_out is not None and summary["variance"] > 0:
         figures["parity"] = plots.parity(expansion.select([output]), summary, runs)
     largest = summary["intervals"]["variance"][1] if summary["intervals"] else summary["variance"]
+    order = tails.totals(expansion.select([output]))[0, 0]
     return summary | {
-        "bounded": np.isfinite(largest),
+        "bounded": np.isfinite(largest) and order > 2,
         "ranked": names[:_MOST_INDICES],
         "main": main,
         "images": {kind: _image(figure) for kind, figure in figures.items()},

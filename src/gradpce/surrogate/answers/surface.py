@@ -178,6 +178,13 @@ class Surface:
         The inputs that are correlated with it follow it, and keep their residuals.
         """
         table, moved = self.table(starts), np.flatnonzero(self.correlation[k])
+        if len(moved) == 1:
+            # Each line is a polynomial in that input alone, so the terms are summed only once.
+            table[k], degrees = 1, self.basis.indices[:, k]
+            own = self.polynomials(k, standardized(self.basis.families[k], scores))
+            parts = [self.sum_of(table, np.flatnonzero(degrees == n)) for n in range(len(own))]
+            yield from self.relative(np.tensordot(own.T, parts, 1))
+            return
         rise, step = self.sum_of(table), max(1, _LINE_POINTS // len(starts))
         for some in np.split(scores, range(step, len(scores), step)):
             shifts = (some[:, None] - starts[:, k])[..., None] * self.correlation[k, moved]
