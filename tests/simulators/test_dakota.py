@@ -119,3 +119,11 @@ def test_every_double_is_read_exactly(tmp_path_factory, numbers, letter):
     value, *gradient = (f"{number:.16e}".replace("e", letter) for number in numbers)
     content = f"{value} f\n[{' '.join(gradient)}]"
     assert read(tmp_path_factory.getbasetemp(), content) == (numbers[0], numbers[1:])
+
+
+@pytest.mark.parametrize(
+    ("end", "whole"), [("\n", True), ("\r\n", True), ("\r", True), ("", False)]
+)
+def test_any_line_end_shows_that_the_last_number_is_whole(tmp_path, end, whole):
+    (path := tmp_path / "results.out").write_bytes(f"1.25{end}".encode())
+    assert read_results(path).terminated is whole

@@ -131,7 +131,7 @@ def read_results(path: Path) -> Results:
         raise ValueError("the file is empty")
     if tokens[0][1].lower().startswith("fail"):
         raise ValueError(f"the driver reported {' '.join(text.split())[:200]}")
-    results = Results(terminated=text.endswith(("\n", "]")))
+    results = Results(terminated=text.endswith(("\n", "\r", "]")))
     closing = None
     entries: list[float] = []
     for number, token in tokens:
