@@ -131,7 +131,8 @@ def error_axis(ax: Axes, label: str) -> None:
         ax.set_ylim(floor, 1.5 * max(each.dataLim.y1 for each in siblings))
     low, high = ax.get_ylim()
     if high / low < 300 and low > 1e-5:
-        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        steps = (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 4, 5, 7)
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(ticker.NullFormatter())
 
