@@ -94,7 +94,9 @@ def blend(candidates: Sequence[Candidate]) -> Blend:
     while new := [
         c for c, w in zip(candidates, weights, strict=True) if (w or c is first) and c not in parts
     ]:
-        parts |= {c: c.part(error) for c in new}
+        # A projection may overflow, and then says so in `lost`.
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts |= {c: c.part(error) for c in new}
         weights = _stack(held_out, _unseen(candidates))[0]
 
     candidates, held_out = list(parts), np.column_stack([c.errors for c in parts])

@@ -17,6 +17,8 @@ _MOST_ROUNDS, _PARENTS, _CHEAP_TERMS = 40, 400, 500
 # Terms are not worth having if together they hold this share of the squared error, or this
 # share of what is missed anyway, or this much.
 _NEGLIGIBLE, _OF_MISSED, _LEAST = 0.01, 0.2, 1e-11
+# The output has unit scale, so a coefficient of this size comes from tails that no run has seen.
+_WILD = 1e15
 
 
 class Products(NamedTuple):
@@ -55,7 +57,8 @@ def project(
 ) -> tuple[Part, float]:
     """Return the largest terms of `products`, and the mean square of what they miss of `function`.
 
-    `error` is the mean squared error that the function has anyway.
+    `error` is the mean squared error that the function has anyway. If the terms explode, none is
+    returned, and so much is said to be missed that the function gets no weight.
     """
     indices, negligible = limits.first_terms(600), max(_NEGLIGIBLE * error, _LEAST)
     coef = products.coefficients(indices)
@@ -71,6 +74,8 @@ def project(
         indices, grown = np.vstack([indices, new]), np.pad(grown, (0, len(new)))
         coef = np.append(coef, products.coefficients(new))
 
+    if not np.abs(coef).max() < _WILD:
+        return Part(Basis(products.families, indices[:1]), np.zeros(1)), _WILD**2
     order = 1 + np.argsort(np.abs(coef[1:]), kind="stable")
     dropped = np.append(0, np.cumsum(coef[order] ** 2))
 
