@@ -189,3 +189,10 @@ def test_a_polynomial_with_no_constant_is_recovered_where_basis_pursuit_barely_s
     gradients[11:] = np.nan
     fit = fit_auto([HERMITE] * 25, points, model.values(points), gradients, degree=3)
     np.testing.assert_allclose(fit.basis.evaluate(fresh, fit.coef), model.values(fresh), atol=1e-8)
+
+
+def test_a_candidate_that_explodes_beyond_the_runs_does_not_end_the_fit():
+    points = normal_points(160, 8, seed=3)
+    fit = fit_auto([HERMITE] * 8, points, np.sum(points**6, axis=1), None)
+    # The sixth moment of a standard normal variable is 15.
+    assert fit.coef[0] == pytest.approx(8 * 15, rel=1e-6)
