@@ -50,6 +50,7 @@ def next_shares(study: Study, history: Sequence[Row]) -> tuple[Share, Share | No
     coarse = None
     if study.coarse_cost is not None:
         count, coarse = _with_coarse(study, history, study.coarse_cost, count, price)
+    count = max(count, study.round_size)
     if coarse is None:
         return Share(min(count, _affordable(left, price)), gradients, price), None
 

@@ -31,7 +31,8 @@ class Study:
 
     The unit of cost is one fine run without its gradient. With it, a run costs `nu` times as much.
     A run of the coarse model costs `coarse_cost`, which is None if there is no such model.
-    `gradients` and `coarse_gradients` say whether each model can give them.
+    `gradients` and `coarse_gradients` say whether each model can give them. A round has at
+    least `round_size` fine runs, while the budget lasts. `bounds` is as in `SparsePCE`.
     """
 
     inputs: Joint
@@ -44,6 +45,8 @@ class Study:
     coarse_cost: float | None = None
     coarse_gradients: bool = True
     outputs: Sequence[str] | None = None
+    round_size: int = 1
+    bounds: Any = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.nu < math.inf:
