@@ -13,10 +13,10 @@ from scipy import stats
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.joint import Joint
+from gradpce.data import Names
 from gradpce.recovery.auto import fit_auto
 from gradpce.surrogate import checks, gradient_checks, sampling_checks
 from gradpce.surrogate.fitting import Samples
-from gradpce.surrogate.naming import Names
 
 SIZES = (10, 20, 40, 160)
 NORMAL, UNIT = ("normal", 0, 1), (-1, 1)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,9 +12,12 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from gradpce.errors import FormatError, GradpceWarning, InputError
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
-from gradpce.surrogate import arguments, building, intake, storage
+from gradpce.statistics.doubts import doubts_about_tails
+from gradpce.statistics.results import Results
+from gradpce.surrogate import building
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.results import Results
+from gradpce.surrogate.intake import arguments, training
+from gradpce.surrogate.io import storage
 
 
 class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -108,12 +112,14 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         )
         if not (coarse is None or isinstance(coarse, SparsePCE) and coarse.__sklearn_is_fitted__()):
             raise InputError("coarse must be a SparsePCE that has been fitted to the coarse runs")
-        runs = intake.runs_of(self.inputs, self.correlation, X, y, gradients, settings)
+        runs = training.runs_of(self.inputs, self.correlation, X, y, gradients, settings)
         cheap = None if coarse is None else coarse._fitted()
         transform = getattr(self, "transform", None)
         expansion = building.build(runs, settings, transform, cheap, progress, _warn)
+        _warn(later := doubts_about_tails(expansion))
+        expansion = replace(expansion, warnings=expansion.warnings + later)
         named_columns = arguments.column_names(X) is not None
-        self._adopt(expansion, intake.declared_names(self.inputs), named_columns)
+        self._adopt(expansion, training.declared_names(self.inputs), named_columns)
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
@@ -178,7 +184,7 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         """New points in the order of `input_names_`: in the user's units, and standardized."""
         joint = self._fitted().joint
         by_name = bool(hasattr(self, "feature_names_in_") or self._declared_names)
-        points, xi, doubts = intake.new_points(joint, X, by_name)
+        points, xi, doubts = training.new_points(joint, X, by_name)
         _warn(doubts)
         return points, xi
 
@@ -188,7 +194,7 @@ def load(path: str | os.PathLike[str]) -> SparsePCE:
     expansion, record = storage.read(path)
     try:
         declared = record["declared_names"]
-        inputs, correlation = intake.as_arguments(expansion.joint, declared)
+        inputs, correlation = training.as_arguments(expansion.joint, declared)
         estimator = SparsePCE(inputs, correlation=correlation, **record["parameters"])
         estimator._adopt(expansion, declared, record["named_columns"])
     except (KeyError, TypeError) as error:

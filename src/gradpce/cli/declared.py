@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import quoted
+from gradpce.phrases import quoted
 from gradpce.tables.correlations import read_correlations
 from gradpce.tables.inputs_file import read_inputs
 

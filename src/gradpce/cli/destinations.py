@@ -9,8 +9,8 @@ from pathlib import Path
 
 from gradpce.cli.terminal import say
 from gradpce.errors import InputError
-from gradpce.surrogate import storage
-from gradpce.surrogate.naming import counted
+from gradpce.phrases import counted
+from gradpce.surrogate.io import storage
 from gradpce.tables.writing import Columns, check_format, write_table, write_text
 
 

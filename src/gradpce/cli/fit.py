@@ -14,17 +14,20 @@ from gradpce.cli.declared import inputs_of
 from gradpce.cli.destinations import check_surrogate, is_surrogate
 from gradpce.cli.presenting import Origin, Presentation
 from gradpce.cli.terminal import reported_warnings, warn
+from gradpce.data import Names
 from gradpce.errors import InputError
 from gradpce.report.series import FEW
 from gradpce.report.summary import Summary
-from gradpce.surrogate import building, intake, storage
-from gradpce.surrogate.arguments import settings_of
+from gradpce.statistics.doubts import doubts_about_tails
+from gradpce.surrogate import building
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import Names
+from gradpce.surrogate.intake import training
+from gradpce.surrogate.intake.arguments import settings_of
+from gradpce.surrogate.io import storage
 from gradpce.surrogate.progress import shown
 from gradpce.tables.formats import naming
 from gradpce.tables.points import shown_inputs
-from gradpce.tables.runs import Runs, read_runs
+from gradpce.tables.runs import RunTable, read_runs
 
 
 def run(arguments: Namespace) -> None:
@@ -59,7 +62,7 @@ def _run(arguments: Namespace, doubts: list[str]) -> None:
     presentation.deliver(expansion, doubts, origin, [f"Saved {saved}" if saved else hint])
 
 
-def _read(arguments: Namespace, path: Any, joint: Joint, outputs: list[str]) -> Runs:
+def _read(arguments: Namespace, path: Any, joint: Joint, outputs: list[str]) -> RunTable:
     reading = {key: getattr(arguments, key) for key in ("decimal", "encoding")}
     reading["sheet"] = arguments.sheet if path is arguments.runs else None
     return read_runs(
@@ -91,7 +94,7 @@ def _coarse(arguments: Namespace, joint: Joint, outputs: list[str]) -> Expansion
 def _fit(
     arguments: Namespace,
     joint: Joint,
-    runs: Runs,
+    runs: RunTable,
     coarse: Expansion | None,
     task: str,
     tell: Callable[[list[str]], None],
@@ -101,9 +104,11 @@ def _fit(
     settings = settings_of(**parameters)
     names = Names(joint.names, runs.outputs, runs.labels, runs.row_word)
     y = runs.values if len(runs.outputs) > 1 else runs.values[:, 0]
-    checked = intake.runs_of(joint, None, runs.points, y, runs.gradients, settings, names)
+    checked = training.runs_of(joint, None, runs.points, y, runs.gradients, settings, names)
     with shown(task) as told:
-        return building.build(checked, settings, transform, coarse, told, tell)
+        expansion = building.build(checked, settings, transform, coarse, told, tell)
+    tell(doubts_about_tails(expansion))
+    return expansion
 
 
 def _parameters(arguments: Namespace) -> dict[str, Any]:
@@ -124,7 +129,7 @@ def _save(arguments: Namespace, expansion: Expansion) -> None:
 
 
 def _fit_values_alone(
-    arguments: Namespace, expansion: Expansion, runs: Runs, coarse: Expansion | None
+    arguments: Namespace, expansion: Expansion, runs: RunTable, coarse: Expansion | None
 ) -> Expansion | None:
     """The same fit without the gradients, to tell what they were worth."""
     if not expansion.figures("n_gradients").any() or np.isnan(expansion.figures("cv_error")).all():
@@ -148,7 +153,7 @@ def _checked(baseline: Expansion) -> list[int]:
     return list(baseline.mixing.members[:FEW].tolist())
 
 
-def _origin(expansion: Expansion, baseline: Expansion | None, runs: Runs) -> Origin:
+def _origin(expansion: Expansion, baseline: Expansion | None, runs: RunTable) -> Origin:
     joint = expansion.joint
 
     def keys(output: int) -> Summary:

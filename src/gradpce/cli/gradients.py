@@ -9,7 +9,7 @@ from gradpce.report.summary import Summary
 from gradpce.report.wording import EXACT
 from gradpce.surrogate import gradient_checks
 from gradpce.surrogate.expansion import Expansion, Quality
-from gradpce.tables.runs import Runs
+from gradpce.tables.runs import RunTable
 
 
 def worth(quality: Quality, without: Quality | None, values: np.ndarray) -> Summary:
@@ -24,7 +24,7 @@ def worth(quality: Quality, without: Quality | None, values: np.ndarray) -> Summ
     }
 
 
-def doubts(single: Expansion, runs: Runs, output: int, raised: Sequence[str]) -> Iterator[str]:
+def doubts(single: Expansion, runs: RunTable, output: int, raised: Sequence[str]) -> Iterator[str]:
     """Hold an output's gradients to `single`, its fit without them. Repeats nothing `raised`."""
     joint, (name,), (transform,) = single.joint, single.output_names, single.transforms
     said = " ".join(one for one in raised if one.startswith(gradient_checks.opening(name)))

@@ -138,7 +138,8 @@ def _init(parser: argparse.ArgumentParser) -> None:
         "--example",
         default="function",
         metavar="KIND",
-        help="the kind of model: function (the default), command, table, firedrake or umbridge",
+        help="the kind of model: function (the default), command, ngspice, calculix, table, "
+        "firedrake or umbridge",
     )
     add("--study", action="store_true", help="study whether gradients pay, in place of a surrogate")
 
@@ -149,6 +150,12 @@ def _run(parser: argparse.ArgumentParser) -> None:
     add("--profile", metavar="NAME_OR_DIR", help="where the jobs run, such as slurm")
     add("--cores", type=_whole(1), metavar="N", help="use at most N cores of this machine")
     add("-n", "--dry-run", action="store_true", help="show what would run, and run nothing")
+    add(
+        "--try",
+        dest="trial",
+        action="store_true",
+        help="run the model once, at the middle of its inputs, and show what was written and read",
+    )
     add("-v", "--verbose", action="store_true", help="show Snakemake's own messages too")
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from gradpce.cli.destinations import check_table, deliver_table
 from gradpce.cli.terminal import say
+from gradpce.data import Names
 from gradpce.errors import InputError
-from gradpce.surrogate import refusals, storage
+from gradpce.phrases import counted, quoted
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import Names, counted, quoted
+from gradpce.surrogate.intake import validation
+from gradpce.surrogate.io import storage
 from gradpce.surrogate.progress import shown
 from gradpce.tables.columns import STD
 from gradpce.tables.formats import naming
@@ -85,7 +87,7 @@ def _predictions(
     points = found.points if len(complete) == len(found.points) else found.points[complete]
     names = Names(joint.names, (), np.asarray(table.numbers)[complete], table.row_word)
     xi = joint.standardize(points)
-    for message in refusals.extrapolations(joint, points, xi, names):
+    for message in validation.extrapolations(joint, points, xi, names):
         say(f"warning: {message}")
     results = np.full((len(found.points), width), np.nan, order="F")
     step = max(1, _CELLS_AT_ONCE // (width + joint.dimension))

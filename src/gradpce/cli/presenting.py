@@ -11,12 +11,12 @@ from gradpce.cli.declared import groups_of
 from gradpce.cli.destinations import check_writable, report_path
 from gradpce.cli.terminal import say
 from gradpce.cli.text import as_text
+from gradpce.phrases import counted, listing
 from gradpce.report.series import apart, described, find_series
 from gradpce.report.summary import Questions, Summary, outline, run_names, summarize
-from gradpce.surrogate import storage
+from gradpce.statistics.results import Results
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import counted, listing
-from gradpce.surrogate.results import Results
+from gradpce.surrogate.io import storage
 
 _MOST_LISTED_PLOTS = 12
 

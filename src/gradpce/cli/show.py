@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from gradpce.cli.presenting import Origin, Presentation
 from gradpce.cli.terminal import reported_warnings, warn
-from gradpce.surrogate import storage
+from gradpce.surrogate.io import storage
 from gradpce.tables.columns import Header
 from gradpce.tables.formats import naming
 

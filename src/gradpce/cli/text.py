@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gradpce.phrases import counted, listing
 from gradpce.report.series import Series
 from gradpce.report.summary import Summary, ranked
 from gradpce.report.wording import beside, percent
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import counted, listing
 
 _MOST_INPUTS, _MOST_PAIRS = 10, 3
 _CORRELATED = [

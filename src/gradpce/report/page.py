@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 
 from gradpce._files import atomic_write
 from gradpce.errors import GradpceWarning
+from gradpce.phrases import counted, listing
 from gradpce.report import plots, wording
 from gradpce.report.series import MOST_SECTIONS, Series, apart, described, find_series
 from gradpce.report.summary import Questions, Summary, ranked, results_of, run_names, summarize
-from gradpce.surrogate.answers import tails
+from gradpce.statistics import tails
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import counted, listing
 
 _MOST_ROWS, _MOST_INDICES, _MOST_EFFECTS = 200, 12, 6
 _MOST_FAILED_INPUTS, _MOST_WARNINGS_ON_TOP = 12, 5

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from gradpce.basis.joint import Joint
+from gradpce.phrases import counted
 from gradpce.report.series import Series
 from gradpce.report.summary import Summary, ranked, results_of
 from gradpce.report.wording import EXACT, percent, shortened
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import counted
 from gradpce.surrogate.quality import relative, root_mean_square
 
 _BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#d55e00"

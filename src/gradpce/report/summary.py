@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gradpce.errors import GradpceWarning
-from gradpce.surrogate.answers import terms
+from gradpce.statistics import terms
+from gradpce.statistics.results import Results
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.results import Results
 
 Summary = dict[str, Any]
 

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from gradpce.basis.algebra import on_one_basis
 from gradpce.errors import InputError
 from gradpce.recovery.fit import Progress
-from gradpce.surrogate import arguments, doubts, logarithms
-from gradpce.surrogate.answers.doubts import doubts_about_tails
-from gradpce.surrogate.candidates import Fitter
-from gradpce.surrogate.coarse import Coarse
+from gradpce.surrogate import diagnosing, logarithms
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.fitting import Settings
-from gradpce.surrogate.intake import Runs
+from gradpce.surrogate.intake import arguments
+from gradpce.surrogate.intake.training import Runs
+from gradpce.surrogate.multifidelity import Coarse
+from gradpce.surrogate.multioutput import fit_all
 from gradpce.surrogate.progress import as_asked, never_back
-from gradpce.surrogate.sharing import fit_all
-from gradpce.surrogate.sums import on_one_basis
+from gradpce.surrogate.selection import Fitter
 
 
 def build(
@@ -29,13 +29,13 @@ def build(
 ) -> Expansion:
     """Fit every output. `warn` is given the doubts about the runs before the work starts."""
     fitter = _fitter(runs, settings, arguments.transform_of(transform), coarse)
-    warn(early := doubts.before_fit(fitter))
+    warn(early := diagnosing.before_fit(fitter))
     with as_asked(progress) as told:
         expansion = _expansion(fitter, never_back(told))
         if told is not None:
             told(1.0)
-    warn(later := expansion.warnings + doubts_about_tails(expansion))
-    return replace(expansion, warnings=early + later)
+    warn(expansion.warnings)
+    return replace(expansion, warnings=early + expansion.warnings)
 
 
 def _fitter(
@@ -66,5 +66,5 @@ def _expansion(fitter: Fitter, progress: Progress | None) -> Expansion:
         points=runs.xi,
         reach=np.array([runs.xi.min(axis=0), runs.xi.max(axis=0)]),
         mixing=fitted.mixing,
-        warnings=doubts.after_fit(fitter, fitted),
+        warnings=diagnosing.after_fit(fitter, fitted),
     )

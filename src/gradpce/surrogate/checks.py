@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gradpce.data import Names
+from gradpce.phrases import counted, listing
 from gradpce.surrogate.fitting import Samples, is_constant
-from gradpce.surrogate.naming import Names, counted, listing
 from gradpce.surrogate.quality import Quality
 
 # What programs write in place of a result: 0, -1, -999, 9999.9, 1e+30 and their like.

@@ -9,8 +9,8 @@ import numpy as np
 from gradpce.basis.basis import Basis
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
+from gradpce.surrogate.combination import MixedQualities, Mixing
 from gradpce.surrogate.methods import METHODS
-from gradpce.surrogate.mixing import MixedQualities, Mixing
 from gradpce.surrogate.quality import Quality
 from gradpce.surrogate.transforms import Transform
 

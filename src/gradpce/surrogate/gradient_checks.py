@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from gradpce.data import Names
+from gradpce.phrases import quoted
 from gradpce.recovery.fit import Fit
 from gradpce.surrogate.fitting import Samples
 from gradpce.surrogate.methods import METHODS
-from gradpce.surrogate.naming import Names, quoted
 
 EVERY_INPUT = "every input"
 

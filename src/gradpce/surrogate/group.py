@@ -12,10 +12,10 @@ import numpy as np
 from gradpce.basis.basis import Basis
 from gradpce.recovery.fit import Progress
 from gradpce.surrogate import logarithms
-from gradpce.surrogate.candidates import Candidate, Fitter
+from gradpce.surrogate.interpolative import Span
 from gradpce.surrogate.progress import part
 from gradpce.surrogate.quality import root_mean_square
-from gradpce.surrogate.span import Span
+from gradpce.surrogate.selection import Candidate, Fitter
 from gradpce.surrogate.transforms import IDENTITY, Transform
 
 # An output is explained once its leftover is this share of the error that it inherits.

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gradpce.surrogate import logarithms
-from gradpce.surrogate.candidates import Candidate, Fitter
 from gradpce.surrogate.fitting import Samples
+from gradpce.surrogate.selection import Candidate, Fitter
 
 # Below this error there is little to gain, and a gain of less than this factor is not clear.
 _GOOD_ENOUGH, _CLEARLY = 0.005, 0.4

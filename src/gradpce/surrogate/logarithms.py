@@ -8,7 +8,7 @@ import numpy as np
 from gradpce.errors import InputError
 from gradpce.recovery.fit import Fit
 from gradpce.surrogate.fitting import Samples
-from gradpce.surrogate.intake import Runs
+from gradpce.surrogate.intake.training import Runs
 from gradpce.surrogate.quality import relative, root_mean_square
 from gradpce.surrogate.transforms import IDENTITY, Transform
 

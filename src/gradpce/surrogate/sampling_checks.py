@@ -11,7 +11,8 @@ from scipy import special
 
 from gradpce.basis.inputs import STANDARD_NORMAL
 from gradpce.basis.joint import Joint
-from gradpce.surrogate.naming import Names, listing, quoted
+from gradpce.data import Names
+from gradpce.phrases import listing, quoted
 
 # The chance, for each kind of test, that it flags any input of a correctly drawn table.
 _FALSE_ALARM = 4e-5

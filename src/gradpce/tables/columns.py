@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import quoted
+from gradpce.phrases import quoted
 
 # Ends the title of the column in which `gradpce predict` gives an output's standard deviation.
 STD = "_std"

@@ -6,7 +6,7 @@ import numpy as np
 
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import counted
+from gradpce.phrases import counted
 from gradpce.tables.columns import Header
 from gradpce.tables.formats import naming, read_table
 from gradpce.tables.numbers import read_numbers

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import quoted
+from gradpce.phrases import quoted
 from gradpce.tables.columns import Header, loose, without_unit
 
 # Names are compared without case, spaces or underscores, so the second is also dLiftdx1.

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from gradpce.data import Names
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import Names, counted, quoted
+from gradpce.phrases import counted, quoted
 from gradpce.tables.table import Table, text_of
 
 _PREFIX = r"(?i)(?P<prefix>\w+[-_ .]|is|has)?"

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import quoted
+from gradpce.phrases import quoted
 from gradpce.tables.bulk import read_bulk
 from gradpce.tables.columns import Header
 from gradpce.tables.decoding import MOST_BYTES, decode_as, read_bytes

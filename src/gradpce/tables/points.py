@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gradpce.basis.joint import Joint
+from gradpce.data import Names
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import Names, quoted
+from gradpce.phrases import quoted
 from gradpce.tables.formats import naming, read_table
 from gradpce.tables.numbers import read_numbers
 from gradpce.tables.table import Table, text_of

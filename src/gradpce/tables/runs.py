@@ -4,14 +4,16 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gradpce.basis.joint import Joint
+from gradpce.data import Names, Runs
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import Names, quoted
+from gradpce.phrases import quoted
+from gradpce.surrogate.intake import validation
 from gradpce.tables.columns import is_wildcard
 from gradpce.tables.derivatives import find_derivatives
 from gradpce.tables.failures import failed_runs
@@ -25,29 +27,32 @@ _IDENTIFIER = re.compile(
 
 
 @dataclass(frozen=True)
-class Runs:
-    """The runs that succeeded: `points` (N, d), `values` (N,) and `gradients` (N, d).
+class RunTable(Runs):
+    """The runs of a table that can be used, and what else the table held.
 
-    For a list of m `outputs`, `values` is (N, m) and `gradients` (N, m, d). A derivative that the
-    table lacks is NaN. `rows` (N,) and `failed` hold the numbers that the runs kept and the runs
-    left out have in the file, where each is called a `row_word`. `labels` (N,) add the run's own
-    name to its number, if the table has one. `notes` say what was left out. `failed_points`
-    and `causes` are those of the `failed`.
+    `rows` (N,) and `failed` hold the numbers that the runs kept and the failed ones have in the
+    file. `failed_points` and `causes` are those of the `failed`. `notes` say what was left out.
     """
 
-    points: np.ndarray
-    values: np.ndarray
-    gradients: np.ndarray
     rows: np.ndarray
     failed: np.ndarray
-    row_word: str
-    labels: np.ndarray
+    failed_points: np.ndarray
+    causes: list[str]
     derivative_columns: list[list[str | None]]
     unused_columns: list[str]
     notes: list[str]
-    outputs: list[str]
-    failed_points: np.ndarray
-    causes: list[str]
+
+    @property
+    def outputs(self) -> list[str]:  # MOVED
+        return list(self.names.outputs)
+
+    @property
+    def labels(self) -> np.ndarray:  # MOVED
+        return np.asarray(self.names.row_labels)
+
+    @property
+    def row_word(self) -> str:  # MOVED
+        return self.names.row_word
 
 
 def read_runs(
@@ -60,12 +65,13 @@ def read_runs(
     decimal: str | None = None,
     encoding: str | None = None,
     with_gradients: bool = True,
-) -> Runs:
+) -> RunTable:
     """Read runs from CSV, TSV, a whitespace table, JSON, Parquet or xlsx.
 
     In a list of outputs, a name such as "T_*" stands for all the columns that fit it. `pattern`
     gives the titles of the derivatives' columns, such as "d{output}_{input}", where they are not
-    found unaided. `decimal` is "." or ",", for a file that leaves it in doubt.
+    found unaided. `decimal` is "." or ",", for a file that leaves it in doubt. Failed runs are
+    left out, and so are runs outside the inputs' ranges, unless they are most.
     """
     joint, single = joint_of(inputs), isinstance(output, str)
     outputs = [output] if isinstance(output, str) else list(output)
@@ -106,24 +112,24 @@ def read_runs(
         causes, remarks = failed_runs(table, numbers[:, : len(positions)], taken, names)
         failed = causes != ""
         notes += remarks + _unusable_derivatives(table, present, derivatives, failed, names)
+        outside, remarks = validation.runs_outside(joint, points, ~failed, names)
 
-    gradients: np.ndarray = np.full((int((~failed).sum()), *slots.shape), np.nan)
-    gradients[:, slots >= 0] = derivatives[~failed]
+    kept = ~failed & ~outside
+    gradients: np.ndarray = np.full((int(kept.sum()), *slots.shape), np.nan)
+    gradients[:, slots >= 0] = derivatives[kept]
     gradients[np.isinf(gradients)] = np.nan
-    return Runs(
-        np.ascontiguousarray(points[~failed]),
-        np.ascontiguousarray(values[~failed, 0] if single else values[~failed]),
-        gradients[:, 0] if single else gradients,
-        np.array(table.numbers)[~failed],
+    return RunTable(
+        np.ascontiguousarray(points[kept]),
+        np.ascontiguousarray(values[kept, 0] if single else values[kept]),  # MOVED
+        gradients[:, 0] if single else gradients,  # MOVED
+        replace(names, row_labels=labels[kept]),
+        np.array(table.numbers)[kept],
         np.array(table.numbers)[failed],
-        table.row_word,
-        labels[~failed],
-        [[None if at < 0 else titles[at] for at in row] for row in slots.tolist()],
-        table.header.others(taken),
-        notes,
-        outputs,
         points[failed],
         causes[failed].tolist(),
+        [[None if at < 0 else titles[at] for at in row] for row in slots.tolist()],
+        table.header.others(taken),
+        notes + remarks,
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gradpce.errors import InputError
-from gradpce.surrogate.naming import listing
+from gradpce.phrases import listing
 from gradpce.tables.columns import Header
 from gradpce.tables.decoding import check_guess
 

@@ -7,10 +7,10 @@ from scipy import special
 
 from gradpce.basis.laws.listed import Listed
 from gradpce.basis.scores import standardized
-from gradpce.surrogate.answers import integrals
-from gradpce.surrogate.answers.integrals import Effort, Integral
-from gradpce.surrogate.answers.summary import Summary
-from gradpce.surrogate.answers.surface import Surface
+from gradpce.statistics import integrals
+from gradpce.statistics.integrals import Effort, Integral
+from gradpce.statistics.summary import Summary
+from gradpce.statistics.surface import Surface
 
 _SCORES = np.linspace(-2.5, 2.5, 41)
 

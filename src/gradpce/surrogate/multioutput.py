@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from gradpce.recovery.fit import Progress
-from gradpce.surrogate.candidates import Candidate, Fitter
+from gradpce.surrogate.combination import Mixing
 from gradpce.surrogate.fitting import is_constant
 from gradpce.surrogate.group import Group
-from gradpce.surrogate.intake import Runs
-from gradpce.surrogate.mixing import Mixing
+from gradpce.surrogate.intake.training import Runs
 from gradpce.surrogate.progress import part
+from gradpce.surrogate.selection import Candidate, Fitter
 from gradpce.surrogate.transforms import IDENTITY, Transform
 
 # Up to this many outputs are always fitted one by one.

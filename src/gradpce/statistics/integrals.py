@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradpce.surrogate.answers.cubature import BLOCKS, normal_blocks, size_for, tilted
-from gradpce.surrogate.answers.separable import Separable
-from gradpce.surrogate.answers.surface import Surface
+from gradpce.statistics.cubature import BLOCKS, normal_blocks, size_for, tilted
+from gradpce.statistics.separable import Separable
+from gradpce.statistics.surface import Surface
 
 _CUTS = (2.5, 3.25, 4, 5, 6, 7, 9)
 _SETTLED = 1e-4

@@ -11,7 +11,7 @@ import numpy as np
 
 from gradpce.basis.polynomials import HERMITE, Family
 from gradpce.basis.scores import standardized
-from gradpce.surrogate.answers.surface import ALL_LEVELS, LARGEST_RISE, Surface
+from gradpce.statistics.surface import ALL_LEVELS, LARGEST_RISE, Surface
 
 _SCORES = np.linspace(-12, 12, 1537)
 

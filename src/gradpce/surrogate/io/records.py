@@ -11,9 +11,9 @@ from gradpce.basis.basis import Basis
 from gradpce.basis.joint import Joint
 from gradpce.recovery.fit import Intervals
 from gradpce.recovery.uncertainty import Uncertainty
+from gradpce.surrogate.combination import Mixing
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.intake import left_out
-from gradpce.surrogate.mixing import Mixing
+from gradpce.surrogate.intake.training import left_out
 from gradpce.surrogate.quality import Quality
 from gradpce.surrogate.transforms import IDENTITY, Transform
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from gradpce.recovery.intervals import LEVEL
 from gradpce.recovery.uncertainty import Uncertainty
-from gradpce.surrogate.answers import integrals
-from gradpce.surrogate.answers.cubature import STANDARD_ERRORS
-from gradpce.surrogate.answers.integrals import Effort, Integral
-from gradpce.surrogate.answers.surface import Surface, surface_of
+from gradpce.statistics import integrals
+from gradpce.statistics.cubature import STANDARD_ERRORS
+from gradpce.statistics.integrals import Effort, Integral
+from gradpce.statistics.surface import Surface, surface_of
 from gradpce.surrogate.expansion import Expansion
 
 _FEWEST_DRAWS = 60

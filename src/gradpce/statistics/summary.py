@@ -10,11 +10,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from gradpce.surrogate import statistics
-from gradpce.surrogate.answers import integrals, tails
-from gradpce.surrogate.answers.integrals import Effort, Integral
-from gradpce.surrogate.answers.intervals import Draws
-from gradpce.surrogate.answers.surface import Surface, surfaces
+from gradpce.statistics import analytic, integrals, tails
+from gradpce.statistics.integrals import Effort, Integral
+from gradpce.statistics.intervals import Draws
+from gradpce.statistics.surface import Surface, surfaces
 from gradpce.surrogate.expansion import Expansion
 
 Exact = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -39,7 +38,7 @@ class Summary:
     @cached_property
     def spread(self) -> Integral:
         """The mean and the variance: (m, 2)."""
-        return self.integrated(integrals.spread, _stacked(statistics.mean, statistics.variance))
+        return self.integrated(integrals.spread, _stacked(analytic.mean, analytic.variance))
 
     @cached_property
     def shape(self) -> Integral:
@@ -51,7 +50,7 @@ class Summary:
     @cached_property
     def sobol(self) -> Integral:
         """The first-order and the total indices: (m, 2, d)."""
-        exact = _stacked(statistics.sobol_first, statistics.sobol_total)
+        exact = _stacked(analytic.sobol_first, analytic.sobol_total)
         return self.integrated(partial(integrals.sobol, groups=self._singles), exact)
 
     @cached_property
@@ -65,15 +64,11 @@ class Summary:
     @cached_property
     def pairs(self) -> Integral:
         """What each two inputs explain together beyond their first-order indices: (m, d, d)."""
-        return self.integrated(
-            partial(_pairs, dimension=len(self._singles)), statistics.sobol_pairs
-        )
+        return self.integrated(partial(_pairs, dimension=len(self._singles)), analytic.sobol_pairs)
 
     def group(self, inputs: Sequence[int]) -> Integral:
         """The closed and the total index of some inputs: (m, 2, 1)."""
-        rules = (
-            partial(one, groups=[inputs]) for one in (integrals.sobol, statistics.sobol_groups)
-        )
+        rules = (partial(one, groups=[inputs]) for one in (integrals.sobol, analytic.sobol_groups))
         return self.integrated(*rules)  # type: ignore[arg-type]
 
     @cached_property

@@ -14,8 +14,8 @@ from gradpce.basis.inputs import Input
 from gradpce.basis.laws.law import FARTHEST_SCORE, at_scores
 from gradpce.basis.scores import scores_at
 from gradpce.basis.tails import end_indices, tail_indices
-from gradpce.surrogate.answers.cubature import normal_blocks
-from gradpce.surrogate.answers.surface import Surface, surfaces
+from gradpce.statistics.cubature import normal_blocks
+from gradpce.statistics.surface import Surface, surfaces
 from gradpce.surrogate.expansion import Expansion
 
 _LINES = 16

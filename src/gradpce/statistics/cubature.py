@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.stats import qmc
 
-from gradpce.surrogate.answers.surface import Surface
+from gradpce.statistics.surface import Surface
 
 # The scatter between blocks of the sequence bounds the error of their sum.
 BLOCKS = 8

@@ -1,8 +1,8 @@
 """Warnings, given with the fit, about moments that the runs cannot settle."""
 
-from gradpce.surrogate.answers.tails import tails_of
+from gradpce.phrases import quoted
+from gradpce.statistics.tails import tails_of
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import quoted
 
 _MOST_UNSEEN = 0.5
 _GROWTH = (

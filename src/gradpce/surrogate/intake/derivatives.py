@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from gradpce.data import Names
 from gradpce.errors import InputError
-from gradpce.surrogate.arguments import as_numbers, column_names, reject_misaligned
-from gradpce.surrogate.naming import Names, quoted
+from gradpce.phrases import quoted
+from gradpce.surrogate.intake.arguments import as_numbers, column_names, reject_misaligned
 
 
 def rows_in_use(gradients: Any, n_samples: int, X: Any, y: Any) -> tuple[Any, list[str]]:

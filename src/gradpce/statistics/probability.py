@@ -7,10 +7,10 @@ import numpy as np
 from gradpce.basis.scores import scores_at
 from gradpce.recovery.intervals import LEVEL
 from gradpce.recovery.uncertainty import Uncertainty
-from gradpce.surrogate.answers import regions
-from gradpce.surrogate.answers.cubature import BLOCKS, STANDARD_ERRORS, normal_blocks, size_for
-from gradpce.surrogate.answers.regions import Cloud, Region
-from gradpce.surrogate.answers.surface import Surface, trusted
+from gradpce.statistics import subset_simulation
+from gradpce.statistics.cubature import BLOCKS, STANDARD_ERRORS, normal_blocks, size_for
+from gradpce.statistics.subset_simulation import Cloud, Region
+from gradpce.statistics.surface import Surface, trusted
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.quality import root_mean_square
 from gradpce.surrogate.transforms import IDENTITY
@@ -114,10 +114,10 @@ def _integrated(margins: _Margins, seconds: float) -> tuple[Region, np.ndarray, 
     d = margins.surface.dimension
     cost = margins.cost + 150 * d
     population = min(2**12, size_for(seconds / 100, cost, max(512, 16 * d)))
-    region = regions.search(margins.estimate, d, population)
-    widest = regions.search(margins.utmost, d, population // 2)
-    rough = max(region.probability * region.reached, regions.SMALLEST)
-    beside = regions.crossings(margins.estimate, margins.surface.root, rough)
+    region = subset_simulation.search(margins.estimate, d, population)
+    widest = subset_simulation.search(margins.utmost, d, population // 2)
+    rough = max(region.probability * region.reached, subset_simulation.SMALLEST)
+    beside = subset_simulation.crossings(margins.estimate, margins.surface.root, rough)
     cores = np.array_split(region.cores(), 2)
     clouds = [region.cloud()] * 3 + [widest.cloud()]
     clouds += map(Cloud.about, (*cores, widest.cores(), np.vstack([np.zeros(d), beside])))
@@ -126,7 +126,7 @@ def _integrated(margins: _Margins, seconds: float) -> tuple[Region, np.ndarray, 
     drawn: list[np.ndarray] = []
     size = size_for(seconds, cost + 3000, 2**14)
     for normal in normal_blocks(d, size, apart=True):
-        points, weights = regions.weighted(clouds, normal)
+        points, weights = subset_simulation.weighted(clouds, normal)
         masses.append(weights @ (margins.estimate(points) > 0))
         if not drawn or (len(drawn) + 1) * len(points) * margins.dearest < seconds * 3e8:
             parts = zip(*(np.split(x, len(clouds)) for x in (points, weights)), strict=True)
@@ -139,9 +139,11 @@ def _integrated(margins: _Margins, seconds: float) -> tuple[Region, np.ndarray, 
     low, high = low * (estimate / same if same else 1), high + estimate - same
     error *= STANDARD_ERRORS
     low = estimate - np.hypot(max(estimate - low, 0), error)
-    high = max(estimate + np.hypot(max(high - estimate, 0), error), regions.SMALLEST)
-    missed = region.reached and region.probability > max(5 * estimate, 100 * regions.SMALLEST)
-    if missed or (error > estimate / 2 > regions.SMALLEST):
+    high = max(estimate + np.hypot(max(high - estimate, 0), error), subset_simulation.SMALLEST)
+    missed = region.reached and region.probability > max(
+        5 * estimate, 100 * subset_simulation.SMALLEST
+    )
+    if missed or (error > estimate / 2 > subset_simulation.SMALLEST):
         return region, np.array([estimate, low, max(high, 3 * rough)]), [UNSETTLED]
     return region, np.array([estimate, low, high]), []
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gradpce.basis.basis import multiply_factors
-from gradpce.surrogate import statistics
-from gradpce.surrogate.answers.cubature import normal_blocks, size_for, tilted
-from gradpce.surrogate.answers.surface import Surface
+from gradpce.statistics import analytic
+from gradpce.statistics.cubature import normal_blocks, size_for, tilted
+from gradpce.statistics.surface import Surface
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.transforms import IDENTITY
 
@@ -33,7 +33,7 @@ def table(expansion: Expansion) -> dict[str, np.ndarray]:
         if expansion.joint.correlated:
             shares = _covariance_shares(part, seconds * len(coef))
         else:
-            shares = statistics.term_shares(indices, coef)
+            shares = analytic.term_shares(indices, coef)
         output, term = np.nonzero((coef != 0) | constant)
         order = np.lexsort((-abs(shares[output, term]), constant[term], output))
         output, term = output[order], term[order]

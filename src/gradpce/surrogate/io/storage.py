@@ -16,8 +16,8 @@ import numpy as np
 import gradpce
 from gradpce._files import atomic_write
 from gradpce.errors import FormatError
-from gradpce.surrogate import records
 from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.io import records
 
 FORMAT = "gradpce-surrogate"
 FORMAT_VERSION = 2

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from gradpce.basis.laws.listed import Listed
 from gradpce.errors import GradpceWarning, InputError
-from gradpce.surrogate.answers import distribution, effects, terms
-from gradpce.surrogate.answers.cubature import STANDARD_ERRORS
-from gradpce.surrogate.answers.integrals import Integral
-from gradpce.surrogate.answers.probability import probability
-from gradpce.surrogate.answers.summary import Summary
+from gradpce.phrases import quoted
+from gradpce.statistics import distribution, effects, terms
+from gradpce.statistics.cubature import STANDARD_ERRORS
+from gradpce.statistics.integrals import Integral
+from gradpce.statistics.probability import probability
+from gradpce.statistics.summary import Summary
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.naming import quoted
 
 if TYPE_CHECKING:
     import pandas as pd

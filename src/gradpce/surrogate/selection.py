@@ -9,9 +9,9 @@ import numpy as np
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.uncertainty import Uncertainty
 from gradpce.surrogate import logarithms
-from gradpce.surrogate.coarse import Coarse, Trend
 from gradpce.surrogate.fitting import Samples, Settings, fit_outputs
-from gradpce.surrogate.intake import Runs
+from gradpce.surrogate.intake.training import Runs
+from gradpce.surrogate.multifidelity import Coarse, Trend
 from gradpce.surrogate.quality import Quality, relative
 from gradpce.surrogate.transforms import IDENTITY, Transform
 

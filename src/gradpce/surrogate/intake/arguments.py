@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from gradpce.data import Names
 from gradpce.errors import InputError
 from gradpce.surrogate.fitting import Settings
 from gradpce.surrogate.methods import method_named
-from gradpce.surrogate.naming import Names
 
 SOLVERS = ("auto", "cvxpy")
 # Beyond this, the polynomials overflow in the tails of their own distributions.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, special
 
-from gradpce.surrogate.intake import Runs
+from gradpce.surrogate.intake.training import Runs
 from gradpce.surrogate.transforms import Transform
 
 _OUTPUTS_AT_ONCE = 500

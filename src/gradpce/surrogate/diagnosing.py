@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from gradpce.phrases import counted, quoted
 from gradpce.surrogate import checks, gradient_checks, logarithms, sampling_checks
-from gradpce.surrogate.candidates import Candidate, Fitter
 from gradpce.surrogate.hint import logarithm_would_help
-from gradpce.surrogate.naming import counted, quoted
-from gradpce.surrogate.sharing import FEW_OUTPUTS, Fitted
+from gradpce.surrogate.multioutput import FEW_OUTPUTS, Fitted
+from gradpce.surrogate.selection import Candidate, Fitter
 
 _MOST_CHECKED = 2000
 # The share of the variance beyond the largest run that earns a warning.

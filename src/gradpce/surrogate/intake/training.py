@@ -9,10 +9,12 @@ import numpy as np
 
 from gradpce.basis.inputs import STANDARD_NORMAL
 from gradpce.basis.joint import Joint
+from gradpce.data import Names
 from gradpce.errors import InputError
-from gradpce.surrogate import arguments, checks, derivatives, refusals
+from gradpce.phrases import counted, quoted
+from gradpce.surrogate import checks
 from gradpce.surrogate.fitting import Samples, Settings
-from gradpce.surrogate.naming import Names, counted, quoted
+from gradpce.surrogate.intake import arguments, derivatives, validation
 
 _OUTPUTS_AT_ONCE = 500
 _TYPICAL_POINTS = 8192
@@ -120,22 +122,22 @@ def runs_of(
     given = gradients is not None
     gradients = derivatives.gradients_of(gradients, len(points), names, named, joint.differentiable)
 
-    refusals.refuse_missing_points(points, names)
+    validation.refuse_missing_points(points, names)
     for start in range(0, len(output_names), _OUTPUTS_AT_ONCE):
         some = slice(start, start + _OUTPUTS_AT_ONCE)
-        refusals.refuse_failed_runs(
+        validation.refuse_failed_runs(
             values[:, some],
             gradients[:, some] if given else gradients[:0],
             replace(names, outputs=output_names[some]),
         )
     xi = joint.standardize(points)
-    refusals.refuse_outside(joint, points, xi, names)
+    validation.refuse_outside(joint, points, xi, names)
     runs = Runs(joint, names, flat, points, xi, values, gradients, notes)
     # The outputs with the most and the fewest derivatives set the limits.
     extremes = [int(runs.patterns[k][1][0]) for k in (0, -1)]
     samples = runs.samples(extremes)
-    refusals.refuse_too_large(samples, settings)
-    refusals.refuse_too_few(samples, int(runs.distinct.sum()), settings, runs.names_of(extremes))
+    validation.refuse_too_large(samples, settings)
+    validation.refuse_too_few(samples, int(runs.distinct.sum()), settings, runs.names_of(extremes))
     return runs
 
 
@@ -154,9 +156,9 @@ def new_points(joint: Joint, X: Any, by_name: bool) -> tuple[np.ndarray, np.ndar
             f"{joint.dimension} features as input"
         )
     names = arguments.names_of(X, len(points), joint.names, ())
-    refusals.refuse_missing_points(points, names)
+    validation.refuse_missing_points(points, names)
     xi = joint.standardize(points)
-    return points, xi, refusals.extrapolations(joint, points, xi, names)
+    return points, xi, validation.extrapolations(joint, points, xi, names)
 
 
 def _joint_and_points(inputs: Any, correlation: Any, X: Any) -> tuple[Joint, np.ndarray]:

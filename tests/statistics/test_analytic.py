@@ -5,7 +5,7 @@ from scipy import stats
 from gradpce import SparsePCE
 from gradpce.basis.indices import total_degree
 from gradpce.errors import GradpceWarning, InputError
-from gradpce.surrogate import statistics
+from gradpce.statistics import analytic
 
 
 @pytest.mark.parametrize("method", ["auto", "l1", "least_squares"])
@@ -37,9 +37,9 @@ def test_first_order_and_pairs_make_up_a_quadratic(seed):
     rng = np.random.default_rng(seed)
     indices = rng.permutation(total_degree(6, 2))
     coef = rng.normal(size=(3, len(indices))) * (rng.random((3, len(indices))) < 0.5)
-    first, pairs = statistics.sobol_first(indices, coef), statistics.sobol_pairs(indices, coef)
+    first, pairs = analytic.sobol_first(indices, coef), analytic.sobol_pairs(indices, coef)
     np.testing.assert_allclose(first.sum(axis=1) + pairs.sum(axis=(1, 2)) / 2, 1)
-    np.testing.assert_allclose(first + pairs.sum(axis=2), statistics.sobol_total(indices, coef))
+    np.testing.assert_allclose(first + pairs.sum(axis=2), analytic.sobol_total(indices, coef))
 
 
 @pytest.mark.parametrize("law", [stats.norm(1, 2), stats.gamma(2), stats.beta(2, 5, 3, 2)])

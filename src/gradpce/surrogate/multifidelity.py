@@ -8,17 +8,18 @@ import numpy as np
 from scipy import special
 from scipy.spatial import KDTree
 
+from gradpce.basis.algebra import on_one_basis
 from gradpce.basis.basis import Basis
 from gradpce.errors import InputError
+from gradpce.phrases import counted, quoted
 from gradpce.recovery.fit import Fit
 from gradpce.recovery.uncertainty import Uncertainty
 from gradpce.surrogate import logarithms
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.fitting import Samples, Settings, fit_outputs
-from gradpce.surrogate.intake import Runs
-from gradpce.surrogate.naming import counted, quoted
+from gradpce.surrogate.intake.training import Runs
 from gradpce.surrogate.quality import root_mean_square
-from gradpce.surrogate.sums import Addends, on_one_basis
+from gradpce.surrogate.sums import Addends
 from gradpce.surrogate.transforms import Transform
 
 # The chance that an unrelated model is tried at all. It must then win on held-out runs too.

@@ -1,0 +1,1 @@
+"""What follows from a fitted expansion: moments, Sobol indices, quantiles and probabilities."""

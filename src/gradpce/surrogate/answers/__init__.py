@@ -1,1 +1,0 @@
-"""What follows from a fitted expansion, where its coefficients do not give it directly."""
