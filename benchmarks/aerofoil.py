@@ -8,7 +8,6 @@ The table is Trent Lukaczyk's SU2 runs of a NACA 0012, from Paul Constantine's c
 
 import itertools
 import warnings
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +15,7 @@ import pandas as pd
 from accuracy import run_ours, run_peer
 from matplotlib.figure import Figure
 from measuring import cached, geometric_mean, parser_for, problems_of, show
+from problems import Aerofoil
 from threadpoolctl import threadpool_limits
 
 from gradpce.campaign.figures import style
@@ -32,7 +32,7 @@ CURVES = {
 
 def measure(problems, options):
     for name, problem in problems.items():
-        plain = replace(problem, gradients=False).prepare(name, options)
+        plain = Aerofoil(problem.formula, gradients=False).prepare(name, options)
         tools = {
             "default": partial(run_ours, "default", problem),
             "l1": partial(run_ours, "l1", problem),

@@ -21,7 +21,8 @@ def parser_for(docstring, draws):
     add("--half", choices=["development", "set_aside"], default="development")
     add("--problems", nargs="+", help="only these problems")
     add("--draws", type=int, default=draws, help="independent sets of runs")
-    add("--aerofoil", type=Path, help="naca0012.csv; without it, the aerofoil is left out")
+    add("--tables", type=Path, help="the folder of the real tables, or else they are left out")
+    add("--aerofoil", type=Path, help="naca0012.csv, if it is not in that folder")
     add("--label", default=source_digest(), help="names gradpce's results; by default its source")
     return parser
 

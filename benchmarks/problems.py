@@ -4,7 +4,7 @@ import itertools
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -158,24 +158,62 @@ class Simulation(Formula):
         }
 
 
-class Aerofoil(Simulation):
-    """The column `formula` of the aerofoil's table: 1,000 runs to score on, the rest to fit."""
+class Table(Simulation):
+    """The column `output` of a table of real runs, whose first `n_inputs` columns are uniform.
 
-    kind = "aerofoil"
+    The first `n_scored` rows are for scoring, and each draw takes its runs from the others.
+    """
+
+    kind = "table"
+
+    def __init__(self, file, n_inputs, n_scored, output, sizes=(30, 90)):
+        super().__init__(output, None, sizes, gradients=False)
+        self.file, self.n_inputs, self.n_scored = file, n_inputs, n_scored
 
     def prepare(self, name, options):
-        if options.aerofoil is None:
+        if options.tables is None:
             return None
-        inputs = [f"x{k:02}" for k in range(1, 19)]
-        table = pd.read_csv(options.aerofoil).drop_duplicates(inputs)
-        derivatives = [f"d{self.formula.lower()}{one[1:]}" for one in inputs]
-        self._columns = [table[part].to_numpy() for part in (inputs, self.formula, derivatives)]
+        table = pd.read_csv(options.tables / self.file)
+        points = table.iloc[:, : self.n_inputs].to_numpy()
+        self.inputs = uniform(*zip(points.min(axis=0), points.max(axis=0), strict=True))
+        self._columns = [points, table[self.formula].to_numpy(), np.full(points.shape, np.nan)]
         return super().prepare(name, options)
 
     def runs(self, count, draw):
-        rows = 1000 + self.rng(1, draw).permutation(len(self._columns[0]) - 1000)[:count]
-        return [part[rows] for part in self._columns]
+        rows = self.rng(1, draw).permutation(len(self._columns[0]) - self.n_scored)[:count]
+        return [part[self.n_scored + rows] for part in self._columns]
 
     @cached_property
     def fresh(self):
-        return [part[:1000] for part in self._columns[:2]]
+        return [part[: self.n_scored] for part in self._columns[:2]]
+
+    def truths(self, pce, predicted):
+        """Return none: the rows are too few, and only roughly a sample of the inputs."""
+        return {}
+
+
+class Aerofoil(Table):
+    """The lift or the drag in the aerofoil's table, with its adjoint gradients."""
+
+    kind = "aerofoil"
+    truths = Simulation.truths
+
+    def __init__(self, output, sizes=(20, 40, 80), gradients=True):
+        super().__init__("naca0012.csv", 18, 1000, output, sizes)
+        self.inputs, self.gradients = uniform((-0.01, 0.01)) * 18, gradients
+
+    def prepare(self, name, options):
+        path = options.aerofoil or (options.tables and options.tables / self.file)
+        if path is None:
+            return None
+        inputs = [f"x{k:02}" for k in range(1, 19)]
+        table = pd.read_csv(path).drop_duplicates(inputs)
+        derivatives = [f"d{self.formula.lower()}{one[1:]}" for one in inputs]
+        self._columns = [table[part].to_numpy() for part in (inputs, self.formula, derivatives)]
+        return Formula.prepare(self, name, options)
+
+
+# By Marina Strocchi, Steven Niederer and colleagues (Zenodo 7405335), and by Rolls-Royce plc.
+atrial_cell = partial(Table, "atrial-cell.csv", 18, 1000)
+circulation = partial(Table, "circulation.csv", 21, 430)
+fan_blade = partial(Table, "fan-blade.csv", 25, 348)

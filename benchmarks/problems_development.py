@@ -2,7 +2,16 @@
 
 import numpy as np
 from accuracy_functions import borehole, friedman, ishigami, otl_circuit, piston, sobol_g
-from problems import Aerofoil, Formula, Simulation, normal, uniform
+from problems import (
+    Aerofoil,
+    Formula,
+    Simulation,
+    atrial_cell,
+    circulation,
+    fan_blade,
+    normal,
+    uniform,
+)
 
 U, UNIT, N = uniform((-1, 1)), uniform((0, 1)), normal((0, 1))
 
@@ -79,6 +88,16 @@ PROBLEMS = {
     ),
     "case_ii": Simulation(elliptic, N * 30, (20, 40)),
     "case_iii": Simulation(channel, N * 20, (20, 40)),
-    "lift": Aerofoil("Lift", uniform((-0.01, 0.01)) * 18, (20, 40, 80)),
-    "drag": Aerofoil("Drag", uniform((-0.01, 0.01)) * 18, (20, 40, 80)),
+    "lift": Aerofoil("Lift"),
+    "drag": Aerofoil("Drag"),
+    "drag_values": Aerofoil("Drag", (30, 90), gradients=False),
+    "calcium_amplitude": atrial_cell("Ca,ampl,a"),
+    "relaxation_time": atrial_cell("RT90,a", (30, 90, 150)),
+    "left_filling": circulation("EDP,lv"),
+    "left_opening": circulation("pEndIVC,lv"),
+    "right_volume": circulation("ESV,rv"),
+    "right_peak": circulation("pMax,rv"),
+    "left_atrium_volume": circulation("ESV,aWave,la"),
+    "right_atrium_low": circulation("pMin,vWave,ra"),
+    "fan_efficiency": fan_blade("efficiency"),
 }

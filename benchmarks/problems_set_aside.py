@@ -3,7 +3,16 @@
 from functools import partial
 
 import numpy as np
-from problems import Formula, Simulation, lognormal, normal, uniform
+from problems import (
+    Formula,
+    Simulation,
+    atrial_cell,
+    circulation,
+    fan_blade,
+    lognormal,
+    normal,
+    uniform,
+)
 from problems_development import UNIT, N, U, elliptic
 from scipy import stats
 
@@ -132,4 +141,18 @@ PROBLEMS = {
     ),
     "currin_grid": Formula(currin, uniform((0, 1), (0.05, 1)), (25, 100), False, grid=True),
     "rough_diffusion": Simulation(partial(elliptic, dimension=50, log_std=1.5), N * 50, (20, 40)),
+    "resting_calcium": atrial_cell("Ca,diast,a"),
+    "calcium_rise": atrial_cell("dCa/dtMax,a"),
+    "left_volume": circulation("EDV,lv"),
+    "left_peak": circulation("pMax,lv"),
+    "left_residue": circulation("ESV,lv"),
+    "left_closing": circulation("pEndEj,lv"),
+    "right_filling": circulation("EDP,rv"),
+    "right_opening": circulation("pEndIVC,rv"),
+    "right_closing": circulation("pEndEj,rv"),
+    "left_atrium_peak": circulation("pMax,aWave,la"),
+    "left_atrium_low": circulation("pMin,vWave,la"),
+    "right_atrium_volume": circulation("ESV,aWave,ra"),
+    "right_atrium_peak": circulation("pMax,vWave,ra"),
+    "fan_pressure": fan_blade("pressure_ratio"),
 }
