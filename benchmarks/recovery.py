@@ -27,7 +27,7 @@ import pandas as pd  # noqa: E402
 from gradpce import SparsePCE  # noqa: E402
 from gradpce.basis.basis import Basis  # noqa: E402
 from gradpce.models.manufactured import Manufactured  # noqa: E402
-from gradpce.recovery.design import Design  # noqa: E402
+from gradpce.recovery.l1.design import Design  # noqa: E402
 
 ACCURACY = 1e-6
 

@@ -1,1 +1,1 @@
-"""From values and gradients to coefficients: the operator, the solvers, cross-validation."""
+"""From values and gradients to coefficients: `l1` is the paper's method, `bayes` the default."""

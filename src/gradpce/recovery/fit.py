@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gradpce.basis.basis import Basis
-from gradpce.recovery.uncertainty import Uncertainty
+from gradpce.recovery.posterior import Posterior
 
 # Told the share of the work that is done, from 0 to 1.
 Progress = Callable[[float], None]
@@ -36,7 +36,7 @@ class Fit:
     `held_out` (N,) is each sample's value as predicted without that sample's fold.
 
     `doubts` are reasons to distrust the fit, as sentences to be completed by
-    `doubt.format(output=name, inputs=names)`. Only the default method has `uncertainty`, and
+    `doubt.format(output=name, inputs=names)`. Only the default method has a `posterior`, and
     with gradients a `row_error`: the RMS over the samples of all their held-out numbers' errors.
     """
 
@@ -50,5 +50,10 @@ class Fit:
     details: dict[str, Any] = field(default_factory=dict)
     held_out: np.ndarray | None = None
     doubts: tuple[str, ...] = ()
-    uncertainty: Uncertainty | None = None
+    uncertainty: Posterior | None = None
     row_error: float = math.nan
+    posterior: Posterior | None = None
+
+    def __post_init__(self) -> None:  # MOVED: `uncertainty` is now `posterior`
+        object.__setattr__(self, "posterior", self.posterior or self.uncertainty)
+        object.__setattr__(self, "uncertainty", self.uncertainty or self.posterior)

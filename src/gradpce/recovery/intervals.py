@@ -3,13 +3,13 @@
 import numpy as np
 
 from gradpce.recovery.fit import Intervals
-from gradpce.recovery.uncertainty import Uncertainty
+from gradpce.recovery.posterior import Posterior
 
 LEVEL = 0.95
 _HIDDEN_FACTORS = 6
 
 
-def intervals_of(uncertainty: Uncertainty) -> Intervals:
+def intervals_of(uncertainty: Posterior) -> Intervals:
     """Return the intervals of an expansion in independent inputs."""
     coef = np.column_stack([uncertainty.coef, uncertainty.draws])
     # Dividing out the size keeps the squares from overflowing or vanishing.

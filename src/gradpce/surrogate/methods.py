@@ -40,10 +40,10 @@ class Method:
 
 
 METHODS = {
-    "auto": Method("gradpce.recovery.auto", "fit_auto", 7, own_basis=True),
-    "l1": Method("gradpce.recovery.l1", "fit_l1", 3, takes_delta=True, most_terms=30_000),
+    "auto": Method("gradpce.recovery.bayes", "fit_auto", 7, own_basis=True),
+    "l1": Method("gradpce.recovery.l1.fitting", "fit_l1", 3, takes_delta=True, most_terms=30_000),
     "least_squares": Method(
-        "gradpce.recovery.least_squares", "fit_least_squares", 3, needs_equations=True
+        "gradpce.recovery.l1.least_squares", "fit_least_squares", 3, needs_equations=True
     ),
 }
 

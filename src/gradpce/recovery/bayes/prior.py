@@ -1,0 +1,141 @@
+"""How large each coefficient is likely to be, judged from its multi-index alone.
+
+The logarithm of a term's typical variance is a sum of effects, all learnt from the data. They play
+the part of degree weights, hyperbolic truncation and anisotropy in other methods.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from gradpce.basis.basis import Basis
+from gradpce.recovery.bayes.terms import MAX_DEGREE
+
+_DEGREES = MAX_DEGREE + 1
+# Degrees of freedom of the Student loss that keeps one large term from dragging the effects.
+_ROBUSTNESS = 3.0
+# No informative term's log variance moves further in one step.
+_LARGEST_MOVE = 6.0
+# This kind of effect and the next apply to an input's nonlinear terms alone.
+_FIRST_NONLINEAR_KIND = 5
+
+
+def _effect_kinds(dimension: int) -> list[tuple[int, float]]:
+    """Return, for each kind of effect, how many there are and their standard deviation."""
+    return [
+        (1, 5.0),  # the level of all terms
+        (2, 2.0),  # slopes in the total degree and in the number of inputs
+        (_DEGREES, 0.7),  # each total degree
+        (_DEGREES, 0.7),  # each number of inputs
+        (dimension, 2.0),  # an input's presence
+        (dimension, 0.7),  # the slope in its degree
+        (dimension, 1.2),  # its presence in an interaction
+        (dimension, 0.7),  # its degree being even
+        (dimension * _DEGREES, 0.7),  # each of its degrees
+    ]
+
+
+class Traits:
+    """The sparse matrix X in log variance = X effects, for the terms after the constant."""
+
+    def __init__(self, basis: Basis) -> None:
+        inputs, degrees = np.divmod(basis.factors[1:], basis.width)
+        present = degrees > 0
+        # The polynomials of an input that is a word are contrasts, none finer than another.
+        degrees = np.where(np.array([f.ordered for f in basis.families])[inputs], degrees, present)
+        total, order = degrees.sum(axis=1, keepdims=True), present.sum(axis=1, keepdims=True)
+        one = np.ones_like(total)
+        # Which effect applies, and how many times, in the order of `_effect_kinds`.
+        kinds = [
+            (0 * one, one),
+            (one * [0, 1], np.hstack([total, order]) - 1),
+            (total, one),
+            (order, one),
+            (inputs, present),
+            (inputs, np.maximum(degrees - 1, 0)),
+            (inputs, present & (order > 1)),
+            (inputs, present & (degrees % 2 == 0)),
+            (inputs * _DEGREES + degrees, present),
+        ]
+        starts = np.cumsum([0] + [count for count, _ in _effect_kinds(basis.dimension)[:-1]])
+        self._columns = np.hstack([s + which for s, (which, _) in zip(starts, kinds, strict=True)])
+        self._entries = np.hstack([times for _, times in kinds], dtype=float)
+
+    def times(self, effects: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->i", effects[self._columns], self._entries)
+
+    @cached_property
+    def dense(self) -> tuple[np.ndarray, np.ndarray]:
+        """The effects that some term has, and their columns of X."""
+        terms, slots = np.nonzero(self._entries)
+        used, position = np.unique(self._columns[terms, slots], return_inverse=True)
+        matrix = np.zeros((len(self._columns), len(used)))
+        matrix[terms, position] = self._entries[terms, slots]
+        return used, matrix
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The `effects`, which have Gaussian priors of their own with this `centre` and `precision`."""
+
+    effects: np.ndarray
+    centre: np.ndarray
+    precision: np.ndarray
+
+    @staticmethod
+    def initial(gradients: np.ndarray) -> "Prior":
+        """Share a unit variance among the linear terms, and expect less of each higher degree.
+
+        An input whose derivative, in `gradients` (N, d), hardly varies is expected to be linear.
+        """
+        dimension = gradients.shape[1]
+        counts, deviations = zip(*_effect_kinds(dimension), strict=True)
+        centre = np.zeros(sum(counts))
+        centre[:2] = -np.log(dimension), -2.0 - 0.7 * np.log(dimension)
+        start = sum(counts[:_FIRST_NONLINEAR_KIND])
+        centre[start : start + 2 * dimension] = np.tile(_log_nonlinearity(gradients), 2)
+        return Prior(centre, centre, np.repeat(deviations, counts) ** -2.0)
+
+    def variances(self, traits: Traits) -> np.ndarray:
+        return _bounded_exp(traits.times(self.effects))
+
+    def updated(self, traits: Traits, squares: np.ndarray, freedom: np.ndarray) -> "Prior":
+        """Step towards MacKay's condition, that squares / variance balance the degrees of freedom.
+
+        `squares` are the coefficients' squared posterior means. Each effect balances its terms.
+        """
+        used, matrix = traits.dense
+        effects, centre, precision = self.effects[used], self.centre[used], self.precision[used]
+        weight = _ROBUSTNESS + freedom
+
+        def saturation(effects: np.ndarray) -> np.ndarray:
+            return squares / (squares + _ROBUSTNESS * _bounded_exp(matrix @ effects))
+
+        share = saturation(effects)
+        curvature = np.maximum(weight * share * (1 - share), freedom / 2) / 2
+        root = matrix * np.sqrt(curvature)[:, None]
+        factor = cho_factor(root.T @ root + np.diag(precision), check_finite=False)
+        for _ in range(2):
+            slope = matrix.T @ (weight * saturation(effects) - freedom) / 2
+            step = cho_solve(factor, slope - precision * (effects - centre), check_finite=False)
+            move = np.abs(matrix @ step)[freedom > 0.01].max(initial=_LARGEST_MOVE)
+            effects = effects + step * (_LARGEST_MOVE / move)
+        result = self.centre.copy()
+        result[used] = effects
+        return replace(self, effects=result)
+
+
+def _log_nonlinearity(gradients: np.ndarray) -> np.ndarray:
+    """Return how far each derivative's variance lies below a thousandth of the average, or 0."""
+    measured = (~np.isnan(gradients)).sum(axis=0) >= 3
+    result = np.zeros(gradients.shape[1])
+    variances = np.nanvar(gradients[:, measured], axis=0)
+    if variances.any():
+        result[measured] = np.log(np.clip(1000 * variances / variances.mean(), 1e-10, 1))
+    return result
+
+
+def _bounded_exp(log_variance: np.ndarray) -> np.ndarray:
+    return np.exp(np.clip(log_variance, -60, 5))

@@ -1,0 +1,259 @@
+"""Runs on which a fit can be confidently wrong, or slow. Truths are closed forms or new points."""
+
+import itertools
+import tracemalloc
+from collections import Counter
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from gradpce.basis.basis import Basis
+from gradpce.basis.polynomials import HERMITE, LEGENDRE
+from gradpce.models.manufactured import Manufactured
+from gradpce.recovery.bayes import fit_auto
+from gradpce.recovery.bayes.curve import Curve
+from gradpce.recovery.bayes.exact import find_polynomial
+from gradpce.recovery.bayes.learner import Learner
+from gradpce.recovery.bayes.likelihood import Likelihood
+from gradpce.recovery.bayes.repeats import merge_repeats
+from gradpce.recovery.l1 import pursuit
+from gradpce.recovery.l1.design import Design
+
+ROOT3 = 3**0.5
+
+
+def uniform(count, dimension, seed=0):
+    return np.random.default_rng(seed).uniform(-1, 1, (count, dimension))
+
+
+def grid(levels):
+    return np.array(list(itertools.product(levels, repeat=3)))
+
+
+def fitted(function, x, with_gradients=True):
+    """Fit a function of inputs uniform on ±1, and return the fit and its relative true error."""
+    dimension, steps = x.shape[1], 1e-30j * np.eye(x.shape[1])
+    gradients = np.column_stack([function(*(x + step).T).imag * 1e30 / ROOT3 for step in steps])
+    gradients = gradients if with_gradients else None
+    fit = fit_auto([LEGENDRE] * dimension, ROOT3 * x, function(*x.T), gradients)
+    return fit, np.sqrt(np.mean(errors(fit, function) ** 2)) / function(*fresh(fit).T).std()
+
+
+def fresh(fit):
+    return uniform(1000, fit.basis.dimension, seed=1000)
+
+
+def errors(fit, function):
+    return fit.basis.evaluate(ROOT3 * fresh(fit), fit.coef) - function(*fresh(fit).T)
+
+
+def said(fit):
+    return " ".join(doubt.format(output="y", inputs="abcd") for doubt in fit.doubts)
+
+
+def two_bumps(x, y):
+    hill = np.exp(-8 * ((x + 0.5) ** 2 + (y + 0.4) ** 2))
+    return hill - 0.6 * np.exp(-12 * ((x - 0.3) ** 2 + (y - 0.4) ** 2))
+
+
+def product_peak(*x):
+    return 1 / np.prod(1 + 6.25 * np.array(x) ** 2, axis=0)
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """Count the steps of every search."""
+    counts = Counter()
+    searches = (Learner, "solve"), (Likelihood, "loss"), (Curve, "_step"), (pursuit, "qr_insert")
+
+    def counted(name, step):
+        return lambda *args, **keywords: counts.update([name]) or step(*args, **keywords)
+
+    for owner, name in searches:
+        monkeypatch.setattr(owner, name, counted(name, getattr(owner, name)))
+    return counts
+
+
+def assert_bounded(steps, n_rows):
+    """The bounds that docs/auto.md states."""
+    assert 0 < steps["solve"] <= (336 if n_rows <= 1000 else 140)
+    assert steps["loss"] <= 116
+    assert steps["_step"] <= 184
+    assert steps["qr_insert"] <= 7 * (4 * min(n_rows, 1500) + 20)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_work_is_bounded_on_random_smooth_problems(steps, seed):
+    rng = np.random.default_rng(seed)
+    dimension, with_gradients = rng.integers(2, 5), seed == 0
+    slopes, shifts = 1.5 * rng.standard_normal((3, dimension)), rng.standard_normal((3, 1))
+
+    def function(*x):
+        wave, front, peak = slopes @ np.array(x) + shifts
+        return np.sin(wave) + np.tanh(front) / (1 + peak**2)
+
+    totals = []
+    for count in 10, 100:
+        steps.clear()
+        fitted(function, uniform(count, dimension, seed), with_gradients)
+        assert_bounded(steps, count * (1 + dimension * with_gradients))
+        totals.append(steps.total() - steps["qr_insert"])
+    assert totals[1] < 2 * totals[0]
+
+
+def test_a_peak_with_many_runs_needs_no_long_search(steps):
+    fit, error = fitted(product_peak, uniform(300, 4))
+    assert_bounded(steps, 1500)
+    assert not steps["qr_insert"]
+    assert error < 0.01
+    assert not np.isnan(fit.held_out).any()
+
+
+def test_an_interaction_hidden_among_forty_inputs_is_found():
+    def function(*x):
+        return np.exp(0.4 / np.arange(1, 41) @ np.array(x)) + np.sin(1.5 + x[0] * x[1])
+
+    x = uniform(60, 40)
+    fit, error = fitted(function, x)
+    assert error < min(0.01, 2 * fit.cv_rmse / function(*x.T).std())
+    assert fit.cv_rmse >= np.std(function(*x.T) - fit.basis.evaluate(ROOT3 * x, fit.coef))
+    assert fit.details["n_held_out"] == 60
+
+
+def test_bumps_are_followed_as_by_kriging_and_the_error_bars_hold():
+    fits, found = zip(*(fitted(two_bumps, uniform(25, 2, seed)) for seed in range(5)), strict=True)
+    # GPyTorch's kriging, as benchmarks/accuracy_kriging.py sets it up, errs by 0.064 on these runs.
+    assert stats.gmean(found) < 1.1 * 0.064
+    held = [abs(errors(f, two_bumps)) < 1.96 * f.uncertainty.std(ROOT3 * fresh(f)) for f in fits]
+    assert 0.9 < np.mean(held) < 1
+
+
+def test_error_bars_grow_away_from_the_runs():
+    x = uniform(30, 2) * [0.5, 1] - [0.5, 0]
+    fit, _ = fitted(lambda a, b: np.sin(3 * a + b) + a * b**2 / (2 + a), x, with_gradients=False)
+    among, beside, far = fit.uncertainty.std(ROOT3 * np.array([[-0.5, 0], [0.3, 0], [0.9, 0]]))
+    assert 2 * among < beside < far
+    assert "leave out regions" in said(fit)
+
+
+@pytest.mark.parametrize("with_gradients", [False, True])
+def test_three_levels_cannot_tell_and_the_intervals_allow_for_it(with_gradients):
+    def ishigami(*x):
+        a, b, c = np.pi * np.array(x)
+        return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
+
+    fit, _ = fitted(ishigami, grid(np.polynomial.legendre.leggauss(3)[0]), with_gradients)
+    assert "3 levels of 'b'" in said(fit)
+    assert fit.intervals.mean[0] < 3.5 < fit.intervals.mean[1]
+
+
+def test_a_grid_with_levels_to_spare_raises_no_doubt():
+    fit, error = fitted(lambda a, b, c: a + b * b + a * c, grid(np.linspace(-1, 1, 5)), False)
+    assert max(error, fit.cv_rmse) < 1e-12
+    assert not fit.doubts
+
+
+@pytest.mark.parametrize("with_gradients", [False, True])
+def test_one_input_at_a_time_hides_interactions_unless_gradients_show_them(with_gradients):
+    x = np.vstack([level * np.eye(3) for level in np.linspace(-1, 1, 7)])
+    fit, error = fitted(lambda a, b, c: a + b + 2 * a * b + c * c, x, with_gradients)
+    assert ("no run varies 'a' and 'b' together" in said(fit)) != with_gradients
+    assert (error < 1e-6) == with_gradients
+
+
+def test_an_error_that_rests_on_a_tail_is_called_so():
+    x = uniform(25, 3)
+    x[0] = 0.95
+    fit, _ = fitted(lambda a, b, c: np.exp(3 * a * b) + np.exp(4 * c * a), x, False)
+    assert "long tail" in said(fit)
+
+
+def test_intervals_hold_where_a_skewed_input_reaches_beyond_the_runs():
+    law, held = stats.gumbel_r(1013, 558), []
+    for seed in range(10):
+        score, u = (
+            np.random.default_rng(seed).standard_normal(80),
+            ROOT3 * uniform(80, 1, seed + 10),
+        )
+        x = law.isf(stats.norm.sf(score))
+        gradients = np.column_stack([stats.norm.pdf(score) / law.pdf(x), np.full(80, 100.0)])
+        points = np.column_stack([score, u])
+        fit = fit_auto([HERMITE, LEGENDRE], points, x + 100 * u[:, 0], gradients)
+        held.append(fit.intervals.variance[0] < law.var() + 1e4 < fit.intervals.variance[1])
+    assert sum(held) >= 9
+
+
+def test_a_candidate_that_explodes_beyond_the_runs_gets_no_weight():
+    law, rng = stats.t(2), np.random.default_rng(1)
+    x, u = law.rvs(80, random_state=rng), rng.uniform(-1, 1, 80)
+    points = np.column_stack([stats.norm.ppf(law.cdf(x)), ROOT3 * u])
+    fit = fit_auto([HERMITE, LEGENDRE], points, np.log1p(x**2) + u, None)
+    first, second = (law.expect(lambda x, n=n: np.log1p(x**2) ** n) for n in (1, 2))
+    assert fit.coef[1:] @ fit.coef[1:] == pytest.approx(second - first**2 + 1 / 3, rel=0.5)
+
+
+def test_tiny_terms_of_high_degree_do_not_rule_the_tails():
+    def sag(x):
+        return np.exp(0.15 * x[:, 0]) * (1 + 0.03 * x[:, 1]) ** 3 / (1 + 0.05 * x[:, 2])
+
+    nodes, weights = HERMITE.quadrature(60)
+    line = np.column_stack([0 * nodes, 0 * nodes, nodes])
+    for seed in range(2):
+        x = np.random.default_rng(seed).standard_normal((10, 3))
+        gradients = np.column_stack([sag(x + 1e-30j * step).imag * 1e30 for step in np.eye(3)])
+        fit = fit_auto([HERMITE] * 3, x, sag(x), gradients)
+        fourth = weights @ (fit.basis.evaluate(line, fit.coef) - 1) ** 4
+        assert fourth == pytest.approx(weights @ (sag(line) - 1) ** 4, rel=0.1)
+
+
+@pytest.mark.parametrize("digits", [5, 9])
+def test_a_line_written_to_few_digits_has_two_terms(digits):
+    points = np.random.default_rng(0).standard_normal((57, 4))
+    values = [float(f"{value:.{digits}g}") for value in 3.3 + 2.1 * points[:, 1]]
+    assert fit_auto([HERMITE] * 4, points, values, None).coef == pytest.approx([3.3, 2.1], 1e-4)
+
+
+def test_a_constant_derivative_does_not_prove_an_interpolant_exact():
+    x = uniform(3, 2)
+    gradients = np.column_stack([np.sign(x[:, 0]), np.ones(3)])
+    runs = merge_repeats((LEGENDRE,) * 2, x, abs(x[:, 0]) + x[:, 1], gradients)[0]
+    # Six powers meet any 3 values and 3 slopes, and one more term meets the other 3 rows.
+    terms = Basis(runs.families, [[0, 0], [0, 1], *([n, 0] for n in range(1, 6))])
+    assert find_polynomial(terms, runs, 1e-9, 0.1) is None
+
+
+@pytest.mark.parametrize("blur", [1e-9, 1e-3])
+def test_near_copies_do_not_vouch_for_each_other(blur):
+    x = np.vstack([uniform(15, 3) * (1 - blur * copy) for copy in range(3)])
+    values = np.random.default_rng(1).standard_normal(15)[np.arange(45) % 15]
+    runs, run = merge_repeats((LEGENDRE,) * 3, x, values, None)
+    assert list(runs.clusters[run]) == 3 * list(runs.clusters[run[:15]])
+    assert fit_auto(runs.families, ROOT3 * x, values, None).cv_rmse > 0.7 * values.std()
+
+
+def test_thirty_thousand_runs_need_under_a_gigabyte():
+    x = uniform(30_000, 2)
+    tracemalloc.start()
+    try:
+        fit, error = fitted(lambda a, b: np.exp(a / 2) * b, x, with_gradients=False)
+        assert tracemalloc.get_traced_memory()[1] < 1e9
+    finally:
+        tracemalloc.stop()
+    assert error < 1e-5
+    assert fit.details["n_held_out"] == len(x)
+
+
+def test_where_basis_pursuit_fails_the_fit_is_no_worse():
+    rng = np.random.default_rng([5, 0])
+    model, basis = Manufactured(sparsity=50, seed=rng), Basis.hermite(25, 3)
+    points, others = np.split(rng.standard_normal((511, 25)), [11])
+    data, truth = (model.values(points), model.gradients(points)), model.values(others)
+    l1 = pursuit.pursue(Design(basis, points, np.ones(points.shape, bool)), *data, 10_000)
+    fit = fit_auto(basis.families, points, *data, degree=3)
+    ours = np.linalg.norm(fit.basis.evaluate(others, fit.coef) - truth)
+    assert (
+        0.1 * np.linalg.norm(truth)
+        < ours
+        < 1.01 * np.linalg.norm(basis.evaluate(others, l1) - truth)
+    )
