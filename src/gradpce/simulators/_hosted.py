@@ -14,8 +14,9 @@ from typing import Any
 from gradpce.errors import InputError
 from gradpce.simulators._process import GuardedProcess, describe_exit, readable
 from gradpce.simulators._user_code import locate
-from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator, as_names
+from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator
 from gradpce.simulators.launch import Launch
+from gradpce.simulators.names import as_names
 
 Message = dict[str, Any]
 # Loading is apart from the time limit: an import may take far longer than a call.
@@ -42,7 +43,7 @@ class HostedSimulator(Simulator):
     base
         Where the file or module is looked for, and the code's working directory.
     output
-        Which entries are wanted, if the function returns a dict. Default: all.
+        Which entries a dict must have, if the function returns one. Default: all.
     launch
         Threads and MPI ranks. Every rank calls the function, and the first one's answer counts.
     names, differentiated, timeout
@@ -66,13 +67,13 @@ class HostedSimulator(Simulator):
     ) -> None:
         super().__init__(names, differentiated, timeout)
         self._directory, self._base = Path(directory).absolute(), Path(base).absolute()
-        self._function = function
+        self._function, self.wanted = function, as_names(output)
         self._launch = launch or Launch()
         self._code = {"function": locate(function, self._base, "function")}
         self._settings: Message = {
             "names": self.names,
             "differentiated": self.differentiated,
-            "outputs": as_names(output),
+            "outputs": self.wanted,
         }
         self._worker: _Worker | None = None
 
@@ -124,11 +125,12 @@ class HostedSimulator(Simulator):
         answer = self._ask({"point": point, "gradient": gradient}, self._timeout)
         try:
             if "error" in answer:
-                raise ValueError(answer["error"])
+                raise SimulationError(answer["error"])
             rows, failure = answer.get("gradients"), answer.get("gradient_failure")
-            result = self._result(answer["values"], rows, failure, answer["names"])
-        except ValueError as error:
-            raise SimulationError(self._record(point, error)) from None
+            more = {key: answer.get(key) for key in ("axes", "gradient_cost")}
+            result = self._result(answer["values"], rows, failure, answer["names"], **more)
+        except SimulationError as error:
+            raise SimulationError(self._record(point, error), error.result) from None
         if result.gradient_failure:
             return replace(result, gradient_failure=self._record(point, result.gradient_failure))
         return result

@@ -33,7 +33,8 @@ def readable(sources: Sequence[Any], seconds: float | None) -> list[Any]:
 def describe_exit(code: int) -> str:
     if code >= 0:
         return f"exited with status {code}"
-    return f"was killed by signal {-code} ({signal.strsignal(-code)})"
+    advice = "; if that was for its memory, raise mem_mb" if -code == signal.SIGKILL else ""
+    return f"was killed by signal {-code} ({signal.strsignal(-code)}){advice}"
 
 
 class GuardedProcess:

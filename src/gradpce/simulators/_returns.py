@@ -1,41 +1,80 @@
 """From what a user's function returns to a row for each output."""
 
-from collections.abc import Mapping, Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from gradpce.simulators.names import curve_of, matching, steps
+
 
 def as_answer(
     returned: Any, inputs: Sequence[str], outputs: Sequence[str], gradient: bool
 ) -> dict[str, Any]:
-    """`inputs` are those with a derivative, and `outputs` picks from a dict."""
+    """`inputs` are those with a derivative. A fault in a dict counts only in the `outputs`."""
     value, derivatives = returned if _is_pair(returned, len(inputs)) else (returned, None)
-    names, parts = named_parts(value, outputs)
-    arrays = {key: _real(part, "value") for key, part in parts.items()}
+    arrays, axes = {}, {}
+    for key, part in _parts(value).items():
+        with _excused(key, outputs):
+            arrays[key] = _real(part, "value")
+            if axis := _index_of(part):
+                axes["" if key is None else str(key)] = axis
     values = [number for array in arrays.values() for number in array.ravel().tolist()]
-    answer: dict[str, Any] = {"values": values, "names": names}
+    names = None if None in arrays else named_parts(arrays)[0]
+    answer: dict[str, Any] = {"values": values, "names": names, "axes": axes}
     if gradient:
         try:
-            answer["gradients"] = _gradient_rows(derivatives, arrays, inputs)
+            answer["gradients"] = _gradient_rows(derivatives, arrays, inputs, outputs)
         except (TypeError, ValueError) as error:
             answer["gradient_failure"] = str(error)
     return answer
 
 
-def named_parts(value: Any, outputs: Sequence[str]) -> tuple[list[str] | None, dict[Any, Any]]:
+def named_parts(value: Any, outputs: Sequence[str] = ()) -> tuple[list[str] | None, dict[Any, Any]]:
     """The name of each number, and the wanted parts of a dict. Anything else is one part."""
     if not isinstance(value, Mapping):
         return None, {None: value}
-    for name in outputs:
-        if name not in value:
-            raise ValueError(f"there is no output {name!r} among {list(value)}")
-    parts = {key: value[key] for key in outputs or value}
+    parts = {key: part for key, part in value.items() if is_wanted(key, outputs)}
     names = []
     for key, part in parts.items():
-        names += [f"{key}_{i}" for i in range(np.size(part))] if np.ndim(part) else [str(key)]
+        names += steps(str(key), np.size(part)) if np.ndim(part) else [str(key)]
     return names, parts
+
+
+def is_wanted(key: Any, outputs: Sequence[str]) -> bool:
+    """Whether `outputs` asks for this entry of a dict, or for any step of it."""
+    if key is None or not outputs:
+        return True
+    return any(matching([str(key), f"{key}_0"], curve_of(one)) or one == key for one in outputs)
+
+
+@contextmanager
+def _excused(key: Any, outputs: Sequence[str]) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError):
+        if is_wanted(key, outputs):
+            raise
+
+
+def _parts(value: Any) -> Mapping[Any, Any]:
+    if hasattr(value, "columns"):  # A pandas DataFrame, which is not imported for this.
+        return dict(value.items())
+    return value if isinstance(value, Mapping) else {None: value}
+
+
+def _index_of(part: Any) -> tuple[str, list[float]] | None:
+    """The axis of a pandas Series, unless it only counts the steps."""
+    index = getattr(part, "index", None)
+    if index is None or not hasattr(index, "dtype") or index.dtype.kind not in "iuf":
+        return None
+    if index.name is None and index.tolist() == list(range(len(index))):
+        return None
+    return str(index.name or "axis"), index.tolist()
 
 
 def _is_pair(returned: Any, dimension: int) -> bool:
@@ -46,18 +85,19 @@ def _is_pair(returned: Any, dimension: int) -> bool:
 
 
 def _gradient_rows(
-    derivatives: Any, arrays: dict[Any, np.ndarray], inputs: Sequence[str]
-) -> list[list[float]]:
+    derivatives: Any, arrays: dict[Any, np.ndarray], inputs: Sequence[str], outputs: Sequence[str]
+) -> list[Any]:
     if derivatives is None:
         raise TypeError("a gradient was asked for: return (value, gradient)")
     if None in arrays:
         return _rows(derivatives, arrays[None].size, inputs)
-    if not isinstance(derivatives, Mapping):
+    if not isinstance(derivatives, Mapping) or not set(derivatives) & set(arrays):
         raise TypeError("the values are a dict by output name, so the gradients must be one too")
-    for key in arrays:
-        if key not in derivatives:
-            raise ValueError(f"there is no gradient of {key}")
-    return [row for key in arrays for row in _rows(derivatives[key], arrays[key].size, inputs)]
+    rows: dict[Any, list[Any]] = {key: [None] * array.size for key, array in arrays.items()}
+    for key in filter(derivatives.__contains__, arrays):
+        with _excused(key, outputs):
+            rows[key] = _rows(derivatives[key], arrays[key].size, inputs)
+    return [row for part in rows.values() for row in part]
 
 
 def _rows(derivatives: Any, count: int, inputs: Sequence[str]) -> list[list[float]]:

@@ -1,15 +1,18 @@
 """What every way of running a user's model has in common."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gradpce.errors import InputError
+from gradpce.simulators.names import as_names, pick  # noqa: F401  # MOVED: as_names
 
 if TYPE_CHECKING:
     from gradpce.simulators.derivatives import Neighbourhood
@@ -20,7 +23,25 @@ Entries = list[float | int | str]
 
 
 class SimulationError(RuntimeError):
-    """One solve failed. The model stays usable for other samples."""
+    """One solve failed. The model stays usable for other samples.
+
+    If the solve gave other outputs than the wanted ones, they are in `result`.
+    """
+
+    def __init__(self, cause: str, result: Result | None = None) -> None:
+        super().__init__(cause)
+        self.result = result
+
+
+class UnusableOutput(SimulationError, ValueError):
+    """A wanted output is missing, or is no finite number."""
+
+
+class Axis(NamedTuple):
+    """What a curve runs along, and where each of its steps lies."""
+
+    name: str
+    points: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -30,20 +51,26 @@ class Result:
     Attributes
     ----------
     values
-        Shape (m,), all finite.
+        Shape (m,). The wanted ones are finite.
     gradients
-        Shape (m, d), with NaN for the inputs that are not differentiated. None if the gradient
-        was not asked for, or failed.
+        Shape (m, d), with NaN for the inputs that are not differentiated and for outputs that
+        have none. None if the gradient was not asked for, or failed.
     gradient_failure
         Why a gradient that was asked for is missing.
     names
-        The outputs' names, if the simulator knows them.
+        The outputs' names, if the simulator knows them. A curve `T` is `T_0`, `T_1` and so on.
+    axes
+        The axis of each curve that has one, by the curve's name.
+    gradient_cost
+        The cost of this run over that of its values alone, where it was measured.
     """
 
     values: np.ndarray
     gradients: np.ndarray | None = None
     gradient_failure: str | None = None
     names: tuple[str, ...] | None = None
+    axes: Mapping[str, Axis] = field(default_factory=dict)
+    gradient_cost: float | None = None
 
 
 class Simulator(ABC):
@@ -63,6 +90,8 @@ class Simulator(ABC):
     gradient_tolerance = 0.02
     # What to tell a user whose gradient is wrong.
     gradient_advice = ""
+    # The outputs that a run must give, and whose gradients are asked for. Default: all.
+    wanted: tuple[str, ...] = ()
 
     def __init__(
         self, names: Iterable[str], differentiated: Iterable[str] | None, timeout: float | None
@@ -79,7 +108,17 @@ class Simulator(ABC):
         self._timeout = timeout
 
     def run(self, point: Point, gradient: bool) -> Result:
-        """Run the model once.
+        """The wanted outputs of `run_all`, in the order in which they are wanted."""
+        result = self.run_all(point, gradient)
+        if not result.names:
+            return result
+        rows = pick(result.names, self.wanted)
+        gradients = None if result.gradients is None else result.gradients[rows]
+        names = tuple(result.names[row] for row in rows)
+        return replace(result, values=result.values[rows], gradients=gradients, names=names)
+
+    def run_all(self, point: Point, gradient: bool) -> Result:
+        """Run the model once, and return all that it gave.
 
         Raises SimulationError if this sample has no value. What is no fault of the sample, such
         as a full disk or a server that is down, raises InputError or OSError.
@@ -96,7 +135,7 @@ class Simulator(ABC):
         """The user's files that define the model, by names that a move or a respelling keeps."""
         return {}
 
-    def check_adjoint(self, around: "Neighbourhood") -> None:  # noqa: B027
+    def check_adjoint(self, around: Neighbourhood) -> None:  # noqa: B027
         """Raise WrongGradient for a fault that differences of the values could miss."""
 
     def value(self, point: Point) -> float:
@@ -134,45 +173,66 @@ class Simulator(ABC):
         return entries
 
     def _result(
-        self, values: Any, rows: Any, failure: str | None, names: Sequence[str] | None
+        self,
+        values: Any,
+        rows: Any,
+        failure: str | None,
+        names: Sequence[str] | None,
+        axes: Mapping[str, Any] | None = None,
+        gradient_cost: float | None = None,
     ) -> Result:
-        """A checked result. Raises ValueError if a value is unusable.
+        """A checked result. Raises UnusableOutput if a wanted value is unusable.
 
-        `rows` has each output's derivatives, by all inputs or by the differentiated ones.
+        `rows` has each output's derivatives, by all inputs or by the differentiated ones, or None.
         """
         values = np.array(values, dtype=float)
         if not values.size:
-            raise ValueError("there is no value")
-        labels = names or range(len(values))
-        which = [f" of output {label}" if len(values) > 1 else "" for label in labels]
-        for row in np.flatnonzero(~np.isfinite(values)):
-            raise ValueError(f"the value{which[row]} is {values[row]}")
-        gradients = None
-        if rows is not None:
-            try:
-                gradients = self._gradients(rows, which)
-            except ValueError as error:
-                failure = str(error)
-        return Result(values, gradients, failure, tuple(names) if names else None)
+            raise UnusableOutput("there is no value")
+        axes = {
+            curve: Axis(name, np.array(at, float)) for curve, (name, at) in (axes or {}).items()
+        }
+        result = Result(values, None, failure, tuple(names) if names else None, axes, gradient_cost)
+        wanted = np.zeros(len(values), dtype=bool)
+        try:
+            wanted[pick(names, self.wanted) if names else slice(None)] = True
+            for row in np.flatnonzero(wanted & ~np.isfinite(values)):
+                raise ValueError(f"the value{_of(result, row)} is {values[row]}")
+        except ValueError as error:
+            raise UnusableOutput(
+                str(error), result if np.isfinite(values).any() else None
+            ) from None
+        if rows is None:
+            return result
+        try:
+            return replace(result, gradients=self._gradients(result, rows, wanted))
+        except ValueError as error:
+            return replace(result, gradient_failure=str(error))
 
-    def _gradients(self, rows: Any, which: list[str]) -> np.ndarray:
-        if len(rows) != len(which):
-            raise ValueError(f"there are {len(rows)} gradients for {len(which)} outputs")
+    def _gradients(self, result: Result, rows: Any, wanted: np.ndarray) -> np.ndarray:
+        if len(rows) != len(wanted):
+            raise ValueError(f"there are {len(rows)} gradients for {len(wanted)} outputs")
         smooth, count = self._has_derivative, len(self.differentiated)
-        gradients = np.full((len(which), self.dimension), np.nan)
-        for gradient, row, output in zip(gradients, rows, which, strict=True):
-            if len(row) not in (count, self.dimension):
-                raise ValueError(f"the gradient{output} has {len(row)} entries for {count} inputs")
-            gradient[smooth] = row if len(row) == count else np.asarray(row)[smooth]
-        for row, column in np.argwhere(~np.isfinite(gradients) & smooth):
-            name, entry = self.names[column], gradients[row, column]
-            raise ValueError(f"the derivative{which[row]} by {name} is {entry}")
+        lengths = np.array([-1 if row is None else len(row) for row in rows])
+        # Unless it is asked for by name, an output such as an axis may go without.
+        wanted = wanted & ((lengths >= 0) | bool(self.wanted))
+        for k in np.flatnonzero(wanted & ~np.isin(lengths, [count, self.dimension])):
+            has = (
+                f"has {lengths[k]} entries for {count} inputs" if lengths[k] >= 0 else "is missing"
+            )
+            raise ValueError(f"the gradient{_of(result, k)} {has}")
+        gradients = np.full((len(rows), self.dimension), np.nan)
+        for length, columns in (self.dimension, np.ones_like(smooth)), (count, smooth):
+            if (fitting := lengths == length).any():
+                gradients[np.ix_(fitting, columns)] = [rows[k] for k in np.flatnonzero(fitting)]
+        faulty = ~np.isfinite(gradients) & smooth
+        for k, column in np.argwhere(faulty & wanted[:, None]):
+            name, entry = self.names[column], gradients[k, column]
+            raise ValueError(f"the derivative{_of(result, k)} by {name} is {entry}")
+        gradients[faulty.any(axis=1)[:, None] | ~smooth] = np.nan
         return gradients
 
 
-def as_names(output: str | Sequence[str] | None) -> tuple[str, ...]:
-    """One name, several or none, as a tuple."""
-    names = (output,) if isinstance(output, str) else tuple(output or ())
-    if len(set(names)) < len(names):
-        raise InputError(f"a name is repeated in {list(names)}")
-    return names
+def _of(result: Result, row: Any) -> str:
+    if len(result.values) == 1:
+        return ""
+    return f" of output {result.names[row] if result.names else row}"

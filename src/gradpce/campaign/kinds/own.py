@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer
 
-from gradpce.campaign.fields import Count, Name, Positive, Words
+from gradpce.campaign.fields import Count, Name, Number, Positive, Words
 from gradpce.campaign.kinds.base import Demands, Kind
 from gradpce.campaign.store.digests import Code, own_code
 from gradpce.errors import InputError
@@ -25,6 +25,7 @@ _Outputs = Annotated[
     BeforeValidator(lambda names: [] if names is None else names),
     PlainSerializer(lambda names: names if len(names) > 1 else next(iter(names), None)),
 ]
+_Points = Annotated[dict[str, list[Number]], Field(min_length=1, max_length=1)]
 
 
 class Own(Kind):
@@ -55,6 +56,8 @@ class OwnSimulator(Own):
     """A user's model that jobs run. A subclass adds its keys, and `open`."""
 
     output: _Outputs = []
+    # By curve: the output that is its axis, or the axis's name and points.
+    axes: dict[str, str | _Points] = {}
     timeout: Positive | None = None
     attempts: Count = 1
     files: Words[str] = []
@@ -63,6 +66,7 @@ class OwnSimulator(Own):
     KEYED: ClassVar[tuple[str, ...]] = (*Own.KEYED, "output")
     NOT_KEYED: ClassVar[tuple[str, ...]] = (
         *Own.NOT_KEYED,
+        "axes",
         "timeout",
         "attempts",
         "files",
@@ -90,10 +94,11 @@ class OwnSimulator(Own):
         with closing(self.open(mesh, Path("results"))) as simulator:
             simulator.check()
 
-    def prepare(self, simulator: Simulator, directory: Path) -> str | None:
+    def prepare(self, simulator: Simulator, directory: Path, gradients: bool = True) -> str | None:
         from gradpce.campaign.kinds.gradient_check import check_once
 
-        return check_once(simulator, self.joint(), directory) if self.check_gradient else None
+        is_due = self.check_gradient and gradients
+        return check_once(simulator, self.joint(), directory) if is_due else None
 
     def limits(self) -> tuple[int, float | None]:
         return self.attempts, self.timeout
@@ -150,7 +155,7 @@ class LocalSimulator(OwnSimulator):
 
     def demands(self, mesh: str | None) -> Demands:
         megabytes = self.mem_mb or Demands().megabytes * self.mpi_ranks
-        spans_nodes = bool(self.launcher) and self.launch().spans_nodes
+        spans_nodes = self.launcher is not None and self.launch().spans_nodes
         return Demands(None, megabytes, self.threads, self.mpi_ranks, spans_nodes)
 
     def joined(self, other: Self) -> Self:
