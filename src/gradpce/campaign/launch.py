@@ -1,14 +1,17 @@
-"""Start Snakemake on the installed workflow, and keep its job listings off the console."""
+"""Start Snakemake on the installed workflow, and put its log into a few words for the console."""
 
 import io
 import logging
+import signal
 from contextlib import chdir, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any
 
-from gradpce.campaign.config.reading import read_configfile
+from gradpce.campaign import schedulers
+from gradpce.campaign.config.reading import plain_configfile, read_configfile
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.scaffold import workflow_root
+from gradpce.campaign.steps.running import console, say
 from gradpce.errors import InputError
 
 # What Snakemake adds to a job's own account of its failure.
@@ -22,32 +25,43 @@ def launch(
     dry_run: bool = False,
     verbose: bool = False,
 ) -> int:
-    """Run the campaign of `configfile`, and return Snakemake's exit status."""
+    """Run the campaign of `configfile`, and return the exit status."""
     mapping = read_configfile(configfile)
     directory = _directory_of(configfile, mapping)
     arguments = ["--snakefile", str(workflow_root() / "Snakefile")]
-    arguments += ["--configfile", str(configfile.resolve())]
+    arguments += ["--configfile", str(plain_configfile(configfile, directory).resolve())]
     arguments += ["--profile", str(_profile(profile or "laptop", directory))]
     arguments += ["--cores", str(cores)] * bool(cores) + ["--dry-run"] * dry_run
+    with chdir(directory), console.stoppable():
+        with suppress(KeyboardInterrupt):
+            status = _snakemake(arguments, None if verbose else _Quiet(dry_run))
+        if not console.stopped_by:
+            return status
+        kept = Plan(mapping).count_runs()
+        say(
+            f"Stopped by {'Ctrl-C' if console.stopped_by == signal.SIGINT else 'SIGTERM'}. "
+            f"{kept:,} {'run is' if kept == 1 else 'runs are'} kept. Run the same command to go on."
+        )
+        return 128 + console.stopped_by
 
+
+def _snakemake(arguments: list[str], quiet: "_Quiet | None") -> int:
     from snakemake.cli import args_to_api, parse_args
     from snakemake.logging import logger
 
-    quiet, parsing = _Quiet(dry_run), io.StringIO()
-    if not verbose:
+    parsing = io.StringIO()
+    if quiet:
         logger.addFilter(quiet)
     try:
-        with chdir(directory):
-            with redirect_stderr(parsing):
-                parser, parsed = parse_args(arguments)
-            quiet.is_remote = parsed.executor not in (None, "local")
-            return 0 if args_to_api(parsed, parser) else 1
+        with redirect_stderr(parsing):
+            parser, parsed = parse_args(arguments)
+        return 0 if args_to_api(parsed, parser) else 1
     except SystemExit as stop:
         if isinstance(stop.code, str):
             raise InputError(stop.code.removeprefix("Error: ")) from None
         if "error: " in parsing.getvalue():
             problem = parsing.getvalue().rpartition("error: ")[2].strip()
-            raise InputError(f"Snakemake refuses the profile: {problem}") from None
+            raise InputError(schedulers.explain_profile(problem)) from None
         return stop.code or 0
     finally:
         logger.removeFilter(quiet)
@@ -55,9 +69,11 @@ def launch(
 
 def _directory_of(configfile: Path, mapping: dict[str, Any]) -> Path:
     """Where the config's files are found: here, as for Snakemake, or else beside the config."""
+    if configfile.resolve().parent == Path.cwd():
+        return Path.cwd()
     found: dict[Path, list[str]] = {}
     problem = None
-    for directory in dict.fromkeys([Path.cwd(), configfile.resolve().parent]):
+    for directory in Path.cwd(), configfile.resolve().parent:
         try:
             with chdir(directory):
                 found[directory] = [source.label.digest for source in Plan(mapping).sources]
@@ -82,32 +98,44 @@ def _profile(name: str, directory: Path) -> Path:
     for place in places:
         if any(place.glob("config*.yaml")) or any(place.glob("profile*.yaml")):
             return place.resolve()
-    raise InputError(f"There is no profile {name}. Give laptop, slurm or a profile's folder.")
+    raise InputError(f"There is no profile {name}. Give laptop, slurm, pbs, lsf or a folder.")
 
 
 class _Quiet(logging.Filter):
-    """Lets through Snakemake's errors, and in a dry run its table of jobs."""
+    """Lets through each of Snakemake's errors once, and in a dry run its table of jobs."""
 
     def __init__(self, dry_run: bool) -> None:
         super().__init__()
-        self.owes_table, self.is_remote = dry_run, False
+        self._owes_table = dry_run
+        self._jobs: dict[int, logging.LogRecord] = {}
+        self._last_job: logging.LogRecord | None = None
+        self._shown: set[str] = set()
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        event = str(getattr(record, "event", None))
-        if event == "job_error":
-            self._reword(record)
+    def filter(self, record: Any) -> bool:
+        event, text = str(getattr(record, "event", None)), str(record.msg).strip()
+        if console.stopped_by:
+            return False
+        if event == "job_info":
+            self._jobs[record.jobid] = self._last_job = record
+        elif text.startswith("SLURM run ID: "):
+            schedulers.watch_slurm(text.rpartition(" ")[2])
+        elif event == "job_error":
+            console.relay()
+            logs = [str(log).partition(" (")[0] for log in record.log]
+            reason = console.mailbox and schedulers.reason_of(record.rule_msg or "", logs)
+            if reason:
+                return self._once(record, schedulers.explain(reason, self._jobs[record.jobid]))
+            failed = f"A job of the rule {record.rule_name} failed. See {' and '.join(logs)}."
+            return self._once(record, failed)
+        elif "job submission failed" in text and (reason := schedulers.reason_of(text, [])):
+            return self._once(record, schedulers.explain(reason, self._last_job))
+        elif self._owes_table and (event == "run_info" or "Nothing to be done" in text):
+            self._owes_table = False
             return True
-        if self.owes_table and (event == "run_info" or "Nothing to be done" in str(record.msg)):
-            self.owes_table = False
-            return True
-        return record.levelno >= logging.ERROR and not str(record.msg).lstrip().startswith(_ECHOES)
+        return record.levelno >= logging.ERROR and not text.startswith(_ECHOES)
 
-    def _reword(self, record: Any) -> None:
-        logs = [str(log).partition(" (")[0] for log in record.log]
-        lines = []
-        # On this machine, the job has said that itself.
-        with suppress(OSError, IndexError):
-            lines = Path(logs[0]).read_text(errors="replace").splitlines() * self.is_remote
-        cause = [line for line in lines if line.startswith("Error: ")][-1:]
-        last = f"A job of the rule {record.rule_name} failed. See {' and '.join(logs)}."
-        record.event, record.msg, record.args = None, "\n".join([*cause, last]), ()
+    def _once(self, record: Any, line: str) -> bool:
+        record.event, record.msg, record.args = None, line, ()
+        is_new = line not in self._shown
+        self._shown.add(line)
+        return is_new

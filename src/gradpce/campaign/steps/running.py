@@ -1,23 +1,31 @@
-"""What every rule's script needs around its work: a log, and one clear line if it fails."""
+"""What passes between Snakemake and its jobs: their lines for the console, and the order to stop.
+
+Snakemake's own process calls `attend`, and each rule's script does its work within `logged`.
+"""
 
 import errno
 import os
+import shutil
 import signal
 import sys
 import threading
 import time
 import traceback
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from gradpce.errors import InputError
 
 Tell = Callable[[str], None]
-# The variable of the environment in which Snakemake leaves its process's number for its jobs.
-PARENT = "GRADPCE_SNAKEMAKE_PID"
+# Variables of the environment, in which Snakemake leaves its process's number for its jobs, and
+# on a cluster's node the folder for their lines.
+PARENT, _MAILBOX = "GRADPCE_SNAKEMAKE_PID", "GRADPCE_MAILBOX"
+_STOPS = signal.SIGINT, signal.SIGTERM
 
 
 def say(line: str) -> None:
@@ -25,24 +33,109 @@ def say(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 
+class Console:
+    """Snakemake's end. `stopped_by` is the signal with which the user has stopped the campaign."""
+
+    def __init__(self) -> None:
+        self.stopped_by: int | None = None
+        self.mailbox: Path | None = None
+        self._lock, self._ended = threading.Lock(), threading.Event()
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """A campaign, within which SIGINT or SIGTERM ends the jobs and raises KeyboardInterrupt."""
+        self.stopped_by, self.mailbox, self._ended = None, None, threading.Event()
+        earlier = self._catch_signals()
+        try:
+            yield
+        finally:
+            self._ended.set()
+            self.relay()
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
+
+    def start(self, mailbox: Path | None) -> None:
+        """By now Snakemake has taken SIGTERM, and would let its jobs go on to further runs."""
+        self._catch_signals()
+        self.mailbox = mailbox
+        if mailbox:
+            shutil.rmtree(mailbox, ignore_errors=True)
+            self.repeat(self.relay, 1.0)
+
+    def relay(self) -> None:
+        """Show the lines that jobs on a cluster have left."""
+        with self._lock, suppress(OSError):
+            for path in sorted(self.mailbox.glob("*.txt")) if self.mailbox else ():
+                if not self.stopped_by:
+                    say(path.read_text(encoding="utf-8"))
+                path.unlink()
+
+    def repeat(self, action: Callable[[], None], seconds: float) -> None:
+        """Do it in the background, until the campaign ends."""
+
+        def loop(ended: threading.Event) -> None:
+            while not ended.wait(seconds):
+                action()
+
+        threading.Thread(target=loop, args=(self._ended,), daemon=True).start()
+
+    def _catch_signals(self) -> dict[int, Any]:
+        if threading.current_thread() is not threading.main_thread():
+            return {}
+        return {number: signal.signal(number, self._stop) for number in _STOPS}
+
+    def _stop(self, number: int, frame: Any) -> None:
+        if self.stopped_by:
+            return  # The first signal's work, such as cancelling a cluster's jobs, must go on.
+        self.stopped_by = number
+        _end_jobs()
+        if not self.mailbox:
+            self.repeat(_end_jobs, 0.1)  # Snakemake may be in the middle of starting one.
+        raise KeyboardInterrupt
+
+
+console = Console()
+
+
+def attend(workflow: Any, results: Path) -> None:
+    """Tie the jobs to the Snakemake that reads the Snakefile, here or on a cluster's node."""
+    mailbox = results.absolute() / "logs" / "console"
+    os.environ[PARENT] = str(os.getpid())
+    if workflow.is_main_process:
+        workflow.onstart(lambda log: console.start(mailbox if workflow.non_local_exec else None))
+    elif workflow.remote_exec:
+        os.environ[_MAILBOX] = str(mailbox)
+
+
+def _end_jobs() -> None:
+    """A simulator has a process group of its own, and is left for its job to end."""
+    for process in psutil.Process().children(recursive=True):
+        with suppress(OSError, psutil.Error):
+            if os.getpgid(process.pid) == os.getpgrp():
+                process.terminate()
+
+
 @contextmanager
 def logged(log: str | Path) -> Iterator[Tell]:
-    """Send all output to `log`, and yield a function that also puts a line on the terminal.
+    """Send all output to `log`, and yield a function that also puts a line on the console.
 
-    A failure ends the process, with its cause on the terminal.
+    A failure ends the process, with its cause on the console. So does a signal, quietly: it raises
+    SystemExit once, which leaves time to save the rows in hand.
     """
-    terminal = os.dup(2)
+    terminal, mailbox = os.dup(2), os.environ.get(_MAILBOX)
 
     def tell(line: str) -> None:
         with suppress(OSError):
             os.write(terminal, f"{line}\n".encode(errors="replace"))
         with suppress(OSError):
             print(line, flush=True)
+            if mailbox:
+                _post(Path(mailbox), line)
 
     if parent := os.environ.get(PARENT):
         threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
-    # A scheduler sends this before it kills, which leaves time to save the rows in hand.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for number in _STOPS:
+        signal.signal(number, _leave)
     try:
         with open(log, "wb") as file:
             os.dup2(file.fileno(), 1)
@@ -53,6 +146,20 @@ def logged(log: str | Path) -> Iterator[Tell]:
         with suppress(OSError):
             traceback.print_exc()
         sys.exit(1)
+
+
+def _post(mailbox: Path, line: str) -> None:
+    """A file for each line, since appending from several nodes is not safe on NFS."""
+    mailbox.mkdir(parents=True, exist_ok=True)
+    draft = mailbox / f"{time.time_ns()}-{uuid.uuid4().hex}"
+    draft.write_text(line, encoding="utf-8", errors="replace")
+    draft.rename(draft.with_suffix(".txt"))
+
+
+def _leave(number: int, frame: Any) -> None:
+    for stop in _STOPS:
+        signal.signal(stop, lambda *_: None)
+    sys.exit(128 + number)
 
 
 def _end_with(pid: int) -> None:
