@@ -89,3 +89,37 @@ def test_a_cache_that_cannot_be_made_gives_way_to_a_temporary_one(tmp_path, monk
     (tmp_path / "file").touch()
     monkeypatch.setenv("GRADPCE_CACHE", str(tmp_path / "file"))
     assert _firedrake.kernel_cache().is_dir()
+
+
+def compiler_called(version, folder):
+    """This machine's compiler under another version, with a record of its arguments."""
+    script = folder / f"gcc-{version}"
+    script.write_text(f"""#!/bin/sh
+case "$*" in
+*--version*) printf 'gcc (GCC) {version}\\nCopyright (C) Free Software Foundation, Inc.\\n' ;;
+*) echo "$*" >> '{script}.log'; exec {os.getenv("OMPI_CC", "gcc")} "$@" ;;
+esac
+""")
+    script.chmod(0o755)
+    return str(script)
+
+
+def test_another_compiler_gets_its_own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRADPCE_CACHE", str(tmp_path))
+    before = _firedrake.kernel_cache()
+    monkeypatch.setenv("OMPI_CC", compiler_called("14.9.0", tmp_path))
+    assert _firedrake.kernel_cache() != before
+
+
+def test_gcc_15_is_told_not_to_vectorize(tmp_path):
+    compiler = compiler_called("15.1.0", tmp_path)
+    code = """
+from gradpce.simulators.firedrake.start import import_firedrake
+fd = import_firedrake()
+fd.assemble(1 * fd.dx(fd.UnitIntervalMesh(1)))
+"""
+    finish(start(code, {"OMPI_CC": compiler, "GRADPCE_CACHE": str(tmp_path)}))
+    calls = (tmp_path / "gcc-15.1.0.log").read_text().splitlines()
+    compilations = [call for call in calls if "-shared" in call]
+    assert compilations
+    assert all("-fno-tree-vectorize" in call for call in compilations)

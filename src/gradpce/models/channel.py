@@ -12,6 +12,7 @@ from gradpce.models._arguments import check_number, check_point
 from gradpce.models._limits import channel_cells
 from gradpce.models._navier_stokes import HalfChannel
 from gradpce.models._newton import BandedLU, Newton
+from gradpce.models.cases import CHANNEL, CHANNEL_CELLS
 from gradpce.models.fields import Wall
 
 _DERIVATIVES = ("exact", "finite_difference")
@@ -45,16 +46,16 @@ class Channel:
 
     def __init__(
         self,
-        cells: Sequence[int] = (120, 5),
+        cells: Sequence[int] = CHANNEL_CELLS,
         derivative: str = "exact",
         *,
-        dimension: int = 20,
-        reynolds: float = 60.0,
-        pressure_gradient: float = -0.1,
-        half_width: float = 0.1,
-        log_mean: float = -4.0,
-        log_std: float = 0.5,
-        correlation_length: float = 1 / 21,
+        dimension: int = CHANNEL.dimension,
+        reynolds: float = CHANNEL.reynolds,
+        pressure_gradient: float = CHANNEL.pressure_gradient,
+        half_width: float = CHANNEL.half_width,
+        log_mean: float = CHANNEL.log_mean,
+        log_std: float = CHANNEL.log_std,
+        correlation_length: float = CHANNEL.correlation_length,
     ) -> None:
         self.cells = channel_cells(cells)
         if derivative not in _DERIVATIVES:

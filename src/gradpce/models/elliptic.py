@@ -10,6 +10,7 @@ from gradpce.models import SimulationError
 from gradpce.models._arguments import check_point
 from gradpce.models._grid_solver import GridSolver, five_point_matrix
 from gradpce.models._limits import square_cells
+from gradpce.models.cases import ELLIPTIC, ELLIPTIC_CELLS
 from gradpce.models.fields import Diffusivity
 from gradpce.simulators.firedrake.start import import_firedrake
 
@@ -31,12 +32,12 @@ class Elliptic:
 
     def __init__(
         self,
-        cells: int = 256,
+        cells: int = ELLIPTIC_CELLS,
         *,
-        dimension: int = 30,
-        log_mean: float = 0.1,
-        log_std: float = 0.5,
-        correlation_length: float = 1 / 16,
+        dimension: int = ELLIPTIC.dimension,
+        log_mean: float = ELLIPTIC.log_mean,
+        log_std: float = ELLIPTIC.log_std,
+        correlation_length: float = ELLIPTIC.correlation_length,
     ) -> None:
         self.cells = cells = square_cells(cells)
         self.diffusivity = Diffusivity(dimension, log_mean, log_std, correlation_length)

@@ -13,6 +13,7 @@ from scipy.special import roots_legendre
 
 from gradpce.errors import InputError
 from gradpce.models._arguments import check_count, check_number, check_point
+from gradpce.models.cases import CHANNEL, ELLIPTIC
 
 _MAX_NODES = 4000
 
@@ -83,10 +84,10 @@ class Diffusivity:
 
     def __init__(
         self,
-        dimension: int = 30,
-        log_mean: float = 0.1,
-        log_std: float = 0.5,
-        correlation_length: float = 1 / 16,
+        dimension: int = ELLIPTIC.dimension,
+        log_mean: float = ELLIPTIC.log_mean,
+        log_std: float = ELLIPTIC.log_std,
+        correlation_length: float = ELLIPTIC.correlation_length,
     ) -> None:
         self.dimension = check_count("dimension", dimension)
         self.log_mean = check_number("log_mean", log_mean)
@@ -121,11 +122,11 @@ class Wall:
 
     def __init__(
         self,
-        dimension: int = 20,
-        log_mean: float = -4.0,
-        log_std: float = 0.5,
-        correlation_length: float = 1 / 21,
-        half_width: float = 0.1,
+        dimension: int = CHANNEL.dimension,
+        log_mean: float = CHANNEL.log_mean,
+        log_std: float = CHANNEL.log_std,
+        correlation_length: float = CHANNEL.correlation_length,
+        half_width: float = CHANNEL.half_width,
     ) -> None:
         self.dimension = check_count("dimension", dimension)
         self.log_mean = check_number("log_mean", log_mean)

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import firedrake as fd
-from firedrake import div, dot, dx, exp, grad, inner
+from firedrake import Constant, div, dot, dx, exp, grad, inner
 
+from gradpce.models.cases import ChannelCase
 from gradpce.models.mesh_fields import random_field
 
 CENTRE_LINE, WALL = 3, 4
@@ -20,23 +21,16 @@ def half_channel(cells: Sequence[int]) -> Any:
     return fd.UnitSquareMesh(*cells, diagonal="right")
 
 
-def centre_velocity(
-    mesh: Any,
-    p: dict[str, Any],
-    reynolds: float = 60.0,
-    pressure_gradient: float = -0.1,
-    half_width: float = 0.1,
-    log_mean: float = -4.0,
-    log_std: float = 0.5,
-    correlation_length: float = 1 / 21,
-) -> float:
+def centre_velocity(mesh: Any, p: dict[str, Any], case: ChannelCase) -> float:
     """vₓ(0.5, 0), by Taylor-Hood elements. The inputs are the ξₖ of the wall, in order."""
     # Found before the mesh moves: the centre line stays where it is.
     centre = fd.FunctionSpace(fd.VertexOnlyMesh(mesh, [(0.5, 0.0)]), "DG", 0)
 
     vertices = fd.FunctionSpace(mesh, "CG", 1)
-    field = random_field(vertices, list(p.values()), (correlation_length, math.inf), "exponential")
-    radius = half_width + exp(log_mean + log_std * field)
+    lengths = case.correlation_length, math.inf
+    field = random_field(vertices, list(p.values()), lengths, "exponential")
+    roughness = exp(Constant(case.log_mean) + Constant(case.log_std) * field)
+    radius = Constant(case.half_width) + roughness
     x, y = fd.SpatialCoordinate(mesh)
     shape = fd.Function(mesh.coordinates.function_space()).interpolate(
         fd.as_vector([x, y * radius])
@@ -46,6 +40,7 @@ def centre_velocity(
     space = fd.VectorFunctionSpace(mesh, "CG", 2) * fd.FunctionSpace(mesh, "CG", 1)
     state = fd.Function(space)
     (v, pressure), (w, q) = fd.split(state), fd.TestFunctions(space)
+    reynolds, pressure_gradient = Constant(case.reynolds), Constant(case.pressure_gradient)
     momentum = dot(grad(v) * v, w) + inner(grad(v), grad(w)) / reynolds - pressure * div(w)
     residual = (momentum + pressure_gradient * w[0] - q * div(v)) * dx
     no_slip = fd.DirichletBC(space.sub(0), 0, WALL)

@@ -3,8 +3,9 @@
 from typing import Any
 
 import firedrake as fd
-from firedrake import dx, exp, grad, inner
+from firedrake import Constant, dx, exp, grad, inner
 
+from gradpce.models.cases import EllipticCase
 from gradpce.models.mesh_fields import random_field
 
 
@@ -12,17 +13,11 @@ def square(cells: int) -> Any:
     return fd.UnitSquareMesh(cells, cells, diagonal="right")
 
 
-def centre_value(
-    mesh: Any,
-    p: dict[str, Any],
-    log_mean: float = 0.1,
-    log_std: float = 0.5,
-    correlation_length: float = 1 / 16,
-) -> float:
+def centre_value(mesh: Any, p: dict[str, Any], case: EllipticCase) -> float:
     """u(0.5, 0.5), by P1 elements. The inputs are the ξₖ of the coefficient, in order."""
     quadrature_points = fd.FunctionSpace(mesh, "Quadrature", 2)
-    field = random_field(quadrature_points, list(p.values()), correlation_length, "gaussian")
-    a = exp(log_mean + log_std * field)
+    field = random_field(quadrature_points, list(p.values()), case.correlation_length, "gaussian")
+    a = exp(Constant(case.log_mean) + Constant(case.log_std) * field)
 
     space = fd.FunctionSpace(mesh, "CG", 1)
     u, v = fd.TrialFunction(space), fd.TestFunction(space)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -25,6 +25,7 @@ class Channel(Pde):
     half_width: Positive | None = None
 
     KEYED = (*Pde.KEYED, "derivative", "reynolds", "pressure_gradient", "half_width")
+    TINY_MESH: ClassVar[str] = "10x2"
 
     @model_validator(mode="after")
     def _check_derivative(self) -> Self:

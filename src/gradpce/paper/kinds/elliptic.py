@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from gradpce.campaign.fields import Count
 from gradpce.campaign.kinds.base import Demands
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 class Elliptic(Pde):
     dimension: Count = 30
+
+    TINY_MESH: ClassVar[str] = "6x6"
 
     def mesh_name(self, entry: Any) -> str:
         mesh = super().mesh_name(entry)

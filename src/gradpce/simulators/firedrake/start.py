@@ -7,7 +7,9 @@ import importlib
 import importlib.util
 import os
 import platform
+import re
 import shutil
+import subprocess
 import sys
 import tempfile
 import warnings
@@ -26,27 +28,52 @@ _MISSING = (
 @functools.cache
 def import_firedrake() -> Any:
     """The `firedrake` module, or an ImportError that says how to get it."""
-    if sys.modules.get("firedrake") is not None:
-        return sys.modules["firedrake"]
-    if importlib.util.find_spec("firedrake") is None:
-        raise ModuleNotFoundError(_MISSING, name="firedrake")
-    cache = kernel_cache()
-    os.environ.setdefault("PYOP2_CACHE_DIR", str(cache / "pyop2"))
-    os.environ.setdefault("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", str(cache / "tsfc"))
-    with _quiet_start(), warnings.catch_warnings():
-        # PETSc falls back on a partitioner of its own, and one process needs none.
-        warnings.filterwarnings("ignore", "No external package for")
-        return importlib.import_module("firedrake")
+    if sys.modules.get("firedrake") is None:
+        if importlib.util.find_spec("firedrake") is None:
+            raise ModuleNotFoundError(_MISSING, name="firedrake")
+        cache = kernel_cache()
+        os.environ.setdefault("PYOP2_CACHE_DIR", str(cache / "pyop2"))
+        os.environ.setdefault("FIREDRAKE_TSFC_KERNEL_CACHE_DIR", str(cache / "tsfc"))
+        with _quiet_start(), warnings.catch_warnings():
+            # PETSc falls back on a partitioner of its own, and one process needs none.
+            warnings.filterwarnings("ignore", "No external package for")
+            importlib.import_module("firedrake")
+    firedrake = sys.modules["firedrake"]
+    _avoid_miscompilation(firedrake.parameters["pyop2_options"])
+    return firedrake
+
+
+def describe_compiler() -> str:
+    """What the compiler of the kernels says of its version, and what chose that compiler."""
+    from petsctools import get_petscvariables
+
+    wrapper = get_petscvariables()["CC"]
+    version = ""
+    with suppress(OSError):
+        command = [wrapper, "--version"]
+        version = subprocess.run(command, capture_output=True, text=True, errors="replace").stdout
+    return f"{version}{wrapper} {os.getenv('OMPI_CC', '')} {os.getenv('MPICH_CC', '')}"
+
+
+def _avoid_miscompilation(options: Any) -> None:
+    """GCC 15 vectorizes some kernels wrongly, a shape derivative among them, even at -O2.
+
+    No later version is known to be right. The user's own PYOP2_CFLAGS come last, and so prevail.
+    """
+    gcc = re.match(r".*\) (\d+)\..*\n.*Free Software Foundation", describe_compiler())
+    if gcc and int(gcc[1]) >= 15:
+        options["cflags"] = f"-fno-tree-vectorize {options['cflags']}"
 
 
 def kernel_cache() -> Path:
-    """Where this kind of processor keeps its compiled kernels.
+    """Where this compiler keeps its kernels for this kind of processor.
 
     They are built with -march=native, so unlike nodes with one home directory cannot share them.
     """
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     root = Path(os.environ.get("GRADPCE_CACHE") or Path(user_cache, "gradpce")).absolute()
-    cache = root / "kernels" / hashlib.sha256(_describe_processor().encode()).hexdigest()[:12]
+    toolchain = _describe_processor() + describe_compiler()
+    cache = root / "kernels" / hashlib.sha256(os.fsencode(toolchain)).hexdigest()[:12]
     with suppress(OSError):
         cache.mkdir(parents=True, exist_ok=True)
     # Compute nodes often mount the home directory read-only.
