@@ -83,7 +83,8 @@ def test_copied_files_are_private_to_a_run(make, tmp_path):
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
-        ("echo 1 [1 2] > $2; exit 3", "exited with status 3"),
+        ("echo 1 [1 2] > $2; exit 255", "exited with status 255"),
+        ("printf 1.2 > $2; exit 3", "status 3, and results.out: its last number may be cut"),
         ("ulimit -c 0; kill -SEGV $$", "signal 11"),
         ("kill 0", "signal 15"),
         ("read answer", "exited with status 1"),
@@ -100,6 +101,32 @@ def test_a_failure_names_its_cause_and_log_and_can_be_tried_again(make, script, 
         make(f"echo said >&2; {script}").value_and_gradient([2, 3])
     assert make(PRODUCT).value_and_gradient([2, 3])[0] == 6
     assert Path(re.search("see (.*)", str(error.value))[1]).read_text() == "said\n"
+
+
+def test_results_count_after_another_exit_status_as_under_dakota(make):
+    assert make(PRODUCT + "exit 254").value([2, 3]) == 6
+
+
+def test_a_run_keeps_all_responses_and_is_not_repeated_for_another(make, tmp_path):
+    script, responses = "echo 1 nan 3 > $2", ["u", "v", "w"]
+    assert make(script, responses=responses).run_all([0, 0], False).names == ("u", "v", "w")
+    assert make(script, responses=responses, output="w").value([0, 0]) == 3
+    assert len(words(tmp_path / "calls")) == 1
+
+
+def test_a_value_with_no_label_is_not_taken_for_another_output(make):
+    script = "grep -q ASV_1:u $1 && echo 1 > $2 || echo 2 > $2"
+    assert [make(script, output=name).value([0, 0]) for name in "uv"] == [1, 2]
+
+
+@pytest.mark.parametrize("read", [None, {"y": r"y = (\S+)"}])
+def test_only_the_two_ends_of_a_huge_output_are_kept(make, tmp_path, read):
+    chatter = "yes chatter | head -c 15000000"
+    script = f"echo first; {chatter}; echo y = 4; {chatter}; echo last; echo 4 > $2"
+    assert make(script, read=read).value([0, 0]) == 4
+    files = [path for path in (tmp_path / "runs").rglob("*") if path.is_file()]
+    kept = max((path.read_bytes() for path in files), key=len)
+    assert (kept[:5], kept[-5:], len(kept) < 2.1e6) == (b"first", b"last\n", True)
 
 
 def test_the_time_limit_ends_every_process_even_if_it_ignores_sigterm(make, tmp_path):

@@ -2,8 +2,10 @@ import errno
 import re
 import subprocess
 import sys
+import venv
 from pathlib import Path
 
+import numpy as np
 import pytest
 from processes import is_running, wait_until
 
@@ -154,3 +156,19 @@ def test_a_function_that_cannot_be_called_is_refused(make, function, message):
 
 def test_sources_find_the_file_of_a_module(make, tmp_path):
     assert make("model:product").sources() == {"<function>": tmp_path / "model.py"}
+
+
+def test_another_environment_needs_only_numpy(make, tmp_path):
+    venv.create(tmp_path / "env", symlinks=True)
+    (tmp_path / "where.py").write_text(
+        "import sys\nfrom importlib.util import find_spec\n"
+        "def f(x): return [sys.prefix.endswith('/env') * x[0], 1 * bool(find_spec('scipy'))]"
+    )
+    with pytest.raises(InputError, match="No module named 'numpy'"):
+        make("where.py:f", python="env").check()
+    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    for part in Path(np.__file__).parents[1].glob("numpy*"):
+        (packages / part.name).symlink_to(part)
+    assert make("where.py:f", python="env/bin/python").run([7, 0], False).values.tolist() == [7, 0]
+    with pytest.raises(InputError, match="python: there is no interpreter 'absent'"):
+        make("where.py:f", python="absent")

@@ -38,6 +38,16 @@ def test_ways_for_a_function_to_return_two_outputs(tmp_path, expression, names):
     assert result.gradients.tolist() == [[1, 2, 3], [4, 5, 6]]
 
 
+def test_a_function_s_curve_has_an_axis_and_other_outputs_are_kept(tmp_path):
+    series = "__import__('pandas').Series([5, 6], [0.1, 0.4]).rename_axis('time')"
+    (tmp_path / "model.py").write_text(f"def f(x): return dict(T={series}, u=1, v=float('nan'))")
+    model = FunctionSimulator("model.py:f", "a", tmp_path, base=tmp_path, output="T_*")
+    with closing(model):
+        result = model.run_all([0], False)
+    assert result.names == ("T_0", "T_1", "u", "v")
+    assert (result.axes["T"].name, result.axes["T"].points.tolist()) == ("time", [0.1, 0.4])
+
+
 def test_outputs_are_picked_from_a_dict_and_a_list_of_two_numbers_is_two_outputs(tmp_path):
     result = call(tmp_path, "{'u': 1, 'v': 2, 'note': 'ok'}, {'v': [4, 5, 6]}", output="v")
     assert (result.values.tolist(), result.gradients.tolist()) == ([2], [[4, 5, 6]])

@@ -15,6 +15,8 @@ EXAMPLES = {
     "table": "runs.csv",
     "firedrake": "plate.py",
     "umbridge": "server.py",
+    "ngspice": "amp.cir.in",
+    "calculix": "bracket.inp.in",
 }
 
 _HERE = Path(__file__).resolve().parent
@@ -42,6 +44,8 @@ def create(
         raise InputError(f"there is no example {example!r}; choose from {', '.join(EXAMPLES)}")
     target = Path(directory).expanduser()
     files = _templates(example)
+    if study and _STUDY not in files:
+        raise InputError(f"the example {example} has no gradients, and so no study of them")
     if study or _CONFIG not in files:
         files[_CONFIG] = files.pop(_STUDY)
     if taken := _in_the_way(target, files):
@@ -65,6 +69,8 @@ def _advice(target: Path, example: str, files: dict[Path, bytes]) -> str:
     lines.append(f"and open {next(iter(pages), results / 'answers.txt')}.")
     lines.append(f"Then put your own problem in {EXAMPLES[example]}, inputs.yaml and config.yaml.")
     if pages:
+        lines.append("`gradpce run --try` shows one run of it, with what was written and read.")
+    if _STUDY in files:
         lines.append("`gradpce run study.yaml` measures how much the gradients save.")
     elif example == "table":
         lines.append("For a surrogate of the table, and its report, run")

@@ -3,6 +3,7 @@
 Usage: ``python _guard.py LIFELINE PROGRAM [ARGUMENT ...]``, where LIFELINE is the descriptor of a
 socket to the caller. The guard answers on it with how the program ended, as JSON. The kernel
 closes the socket however the caller dies, even by SIGKILL, and the guard then ends the program.
+It also keeps the log short, which is its standard error, opened to read and to append.
 
 It starts once for each simulation, so it imports neither gradpce nor NumPy.
 """
@@ -20,6 +21,22 @@ import time
 PR_SET_PDEATHSIG = 1
 PR_SET_CHILD_SUBREAPER = 36
 GRACE_SECONDS = 2.0
+# Of a log that passes twice their sum, this much of the start and of the end is kept.
+HEAD_BYTES, TAIL_BYTES = 200_000, 800_000
+GAP = b"\n\n[gradpce: the middle of this long log was left out]\n\n"
+
+
+def shorten(log: int) -> None:
+    if (size := os.fstat(log).st_size) > 2 * (HEAD_BYTES + TAIL_BYTES):
+        # Up to its very end, which moves while the program writes.
+        tail = os.pread(log, 2 * TAIL_BYTES, size - TAIL_BYTES)
+        os.ftruncate(log, HEAD_BYTES)
+        os.write(log, GAP + tail)
+
+
+def is_shortened(path: os.PathLike) -> bool:
+    with open(path, "rb") as log:
+        return os.pread(log.fileno(), len(GAP), HEAD_BYTES) == GAP
 
 
 def prctl(option: int, value: int) -> None:
@@ -30,7 +47,11 @@ def prctl(option: int, value: int) -> None:
 def wait(program: subprocess.Popen, lifeline: int, signals: int) -> int | None:
     """The program's exit code, or None if the caller or a signal says to stop first."""
     while True:
-        ready, _, _ = select.select([lifeline, signals], [], [])
+        ready, _, _ = select.select([lifeline, signals], [], [], 0.5)
+        with contextlib.suppress(OSError):
+            shorten(sys.stderr.fileno())
+        if not ready:
+            continue
         if lifeline in ready or set(os.read(signals, 512)) != {signal.SIGCHLD}:
             return None
         if program.poll() is not None:

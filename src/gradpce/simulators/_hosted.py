@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import socket
 import sys
 import tempfile
@@ -22,11 +23,18 @@ Message = dict[str, Any]
 # Loading is apart from the time limit: an import may take far longer than a call.
 _LOAD_SECONDS = 600.0
 _EXIT_SECONDS = 5.0
-# In a job's conda environment, gradpce is only on the path that Snakemake gave this process.
-_START = (
-    f"import runpy, sys; sys.path.append({str(Path(__file__).parents[2])!a}); "
-    "runpy.run_module('gradpce.simulators._worker', run_name='__main__', alter_sys=True)"
-)
+# gradpce need not be installed where the worker runs. Only the package itself is loaded from here,
+# since the libraries beside it may be of other versions than that environment's.
+_START = f"""
+import sys
+if sys.version_info < (3, 9): sys.exit("This needs Python 3.9 or later, not " + sys.version[:4])
+sys.path[:] = filter(None, sys.path)
+import importlib.util as util, runpy
+spec = util.spec_from_file_location("gradpce", {str(Path(__file__).parents[1] / "__init__.py")!a})
+sys.modules["gradpce"] = util.module_from_spec(spec)
+spec.loader.exec_module(sys.modules["gradpce"])
+runpy.run_module("gradpce.simulators._worker", run_name="__main__", alter_sys=True)
+"""
 # The path of a socket has at most about 100 bytes.
 _LONGEST_TEMPORARY_PATH = 60
 
@@ -46,6 +54,8 @@ class HostedSimulator(Simulator):
         Which entries a dict must have, if the function returns one. Default: all.
     launch
         Threads and MPI ranks. Every rank calls the function, and the first one's answer counts.
+    python
+        The interpreter of another environment, or that environment's folder.
     names, differentiated, timeout
         As for `Simulator`.
     """
@@ -64,11 +74,13 @@ class HostedSimulator(Simulator):
         differentiated: Sequence[str] | None = None,
         output: str | Sequence[str] | None = None,
         launch: Launch | None = None,
+        python: str | None = None,
     ) -> None:
         super().__init__(names, differentiated, timeout)
         self._directory, self._base = Path(directory).absolute(), Path(base).absolute()
         self._function, self.wanted = function, as_names(output)
         self._launch = launch or Launch()
+        self._python = _interpreter(python, self._base) if python else sys.executable
         self._code = {"function": locate(function, self._base, "function")}
         self._settings: Message = {
             "names": self.names,
@@ -101,7 +113,7 @@ class HostedSimulator(Simulator):
 
     def _start(self, logs: Path, launch: Launch) -> tuple["_Worker", Message]:
         arguments = [self._loader, json.dumps(self._settings | self._code)]
-        worker = _Worker(arguments, self._base, logs, launch)
+        worker = _Worker(self._python, arguments, self._base, logs, launch)
         try:
             greeting = worker.receive(max(_LOAD_SECONDS, self._timeout or 0))
             if "error" in greeting:
@@ -142,10 +154,20 @@ class HostedSimulator(Simulator):
         return f"{self._function}: {cause}; see {self._worker.log}"
 
 
+def _interpreter(python: str, base: Path) -> str:
+    """Links are not followed, since one is all that tells a virtual environment from its base."""
+    path = base / os.path.expanduser(python)
+    if found := shutil.which(path / "bin/python") or shutil.which(path) or shutil.which(python):
+        return os.path.abspath(found)
+    raise InputError(f"python: there is no interpreter {python!r} in {base} or on the PATH")
+
+
 class _Worker:
     """Our end of one `_worker.py` process."""
 
-    def __init__(self, arguments: list[str], base: Path, logs: Path, launch: Launch) -> None:
+    def __init__(
+        self, python: str, arguments: list[str], base: Path, logs: Path, launch: Launch
+    ) -> None:
         prefix = launch.prefix(base)
         logs.mkdir(parents=True, exist_ok=True)
         descriptor, name = tempfile.mkstemp(prefix="function-", suffix=".log", dir=logs)
@@ -160,11 +182,13 @@ class _Worker:
         self._listener.bind(address)
         self._listener.listen()
         self._channel: socket.socket | None = None
-        with open(self.log, "ab") as log:
+        environment = launch.environment()
+        if python != sys.executable:  # The function may start programs of its own environment.
+            environment["PATH"] = os.pathsep.join([os.path.dirname(python), *os.get_exec_path()])
+        with open(self.log, "a+b") as log:
             # No bytecode: its time stamps can miss an edit, and it litters the user's folder.
-            python = [sys.executable, "-BPu", "-c", _START, address]
-            command = [*prefix, *python, *arguments]
-            self._process = GuardedProcess(command, base, log, launch.environment())
+            command = [*prefix, python, "-Bu", "-c", _START, address, *arguments]
+            self._process = GuardedProcess(command, base, log, environment)
 
     def send(self, request: Message) -> None:
         assert self._channel

@@ -37,6 +37,16 @@ def describe_exit(code: int) -> str:
     return f"was killed by signal {-code} ({signal.strsignal(-code)}){advice}"
 
 
+def last_lines(path: Path, count: int = 5) -> str:
+    """The end of a file, to follow a message."""
+    with open(path, "rb") as file:
+        file.seek(max(0, path.stat().st_size - 4000))
+        lines = file.read().decode(errors="replace").splitlines()
+    shown = ["".join(filter(str.isprintable, line.expandtabs()))[:200] for line in lines]
+    text = "".join([f"\n    | {line}" for line in shown if line.strip()][-count:])
+    return text and f"\n  {path.name} ends with:{text}"
+
+
 class GuardedProcess:
     """A program that ends, with all that it started, on `stop()` or when this process dies."""
 
@@ -47,8 +57,13 @@ class GuardedProcess:
         log: IO[bytes],
         environment: Mapping[str, str],
         hold: Sequence[int] = (),
+        stdout: IO[bytes] | None = None,
     ) -> None:
-        """The descriptors in `hold` stay open until the last of the processes has gone."""
+        """The descriptors in `hold` stay open until the last of the processes has gone.
+
+        `log` is kept short if it is opened as "a+b". It gets the standard output too, unless that
+        goes to `stdout`.
+        """
         self._program = arguments[0]
         self._lifeline, far_end = socket.socketpair()
         with far_end:
@@ -57,7 +72,7 @@ class GuardedProcess:
                 cwd=directory,
                 env=environment,
                 stdin=subprocess.DEVNULL,
-                stdout=log,
+                stdout=stdout or log,
                 stderr=log,
                 pass_fds=(far_end.fileno(), *hold),
                 # A kill aimed at our process group must leave the guard to clean up.

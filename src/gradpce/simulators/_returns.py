@@ -1,15 +1,46 @@
-"""From what a user's function returns to a row for each output."""
+"""Calling a user's function in the worker, and making a row for each output that it returns."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from gradpce.simulators.names import curve_of, matching, steps
+from gradpce.simulators import _user_code
+from gradpce.simulators._worker import Message
+from gradpce.simulators.names import is_wanted, steps
+
+
+def serve(
+    function: tuple[str, str], names: list[str], differentiated: list[str], outputs: list[str]
+) -> tuple[Callable[[Message], Message], Message]:
+    loaded, file = _user_code.load(*function)
+    asks = _takes_gradient(loaded)
+
+    def respond(request: Message) -> Message:
+        point, gradient = request["point"], request["gradient"]
+        x = np.array(point, dtype=object if any(isinstance(e, str) for e in point) else float)
+        returned = loaded(x, gradient=gradient) if asks else loaded(x)
+        return as_answer(returned, differentiated, outputs, gradient)
+
+    return respond, {"files": {"function": file}}
+
+
+def _takes_gradient(function: Any) -> bool:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # Compiled functions may not have one.
+        return False
+    asks = "gradient" in signature.parameters
+    try:
+        signature.bind(None, **({"gradient": True} if asks else {}))
+    except TypeError:
+        raise TypeError(f"it must take (x) or (x, gradient), not {signature}") from None
+    return asks
 
 
 def as_answer(
@@ -38,18 +69,11 @@ def named_parts(value: Any, outputs: Sequence[str] = ()) -> tuple[list[str] | No
     """The name of each number, and the wanted parts of a dict. Anything else is one part."""
     if not isinstance(value, Mapping):
         return None, {None: value}
-    parts = {key: part for key, part in value.items() if is_wanted(key, outputs)}
+    parts = {key: part for key, part in value.items() if is_wanted(str(key), outputs)}
     names = []
     for key, part in parts.items():
         names += steps(str(key), np.size(part)) if np.ndim(part) else [str(key)]
     return names, parts
-
-
-def is_wanted(key: Any, outputs: Sequence[str]) -> bool:
-    """Whether `outputs` asks for this entry of a dict, or for any step of it."""
-    if key is None or not outputs:
-        return True
-    return any(matching([str(key), f"{key}_0"], curve_of(one)) or one == key for one in outputs)
 
 
 @contextmanager
@@ -57,7 +81,7 @@ def _excused(key: Any, outputs: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except (TypeError, ValueError):
-        if is_wanted(key, outputs):
+        if key is None or is_wanted(str(key), outputs):
             raise
 
 
@@ -79,7 +103,7 @@ def _index_of(part: Any) -> tuple[str, list[float]] | None:
 
 def _is_pair(returned: Any, dimension: int) -> bool:
     """Whether this is a value and a gradient, rather than two outputs."""
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
+    if not isinstance(returned, (tuple, list)) or len(returned) != 2:
         return False
     return isinstance(returned, tuple) or dimension == 1 or not isinstance(returned[1], Real)
 

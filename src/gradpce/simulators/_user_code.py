@@ -1,5 +1,7 @@
 """Finding a user's Python function from ``file.py:name`` or ``package.module:name``."""
 
+from __future__ import annotations
+
 import functools
 import importlib
 import importlib.util

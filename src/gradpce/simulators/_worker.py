@@ -3,7 +3,11 @@
 Usage: ``python -m gradpce.simulators._worker SOCKET LOADER SETTINGS``. LOADER names a function of
 ours that takes SETTINGS, a JSON object, and returns the function that answers a request. The socket
 carries one JSON object a line, both ways. The first answer says whether the code loaded.
+
+It may run in another environment, so it and all that it imports need only Python 3.9 and NumPy.
 """
+
+from __future__ import annotations
 
 import errno
 import faulthandler

@@ -1,4 +1,4 @@
-"""A simulator that is a command, and speaks Dakota's parameters and results files."""
+"""A simulator that is a command: files are written, programs run, and their results are read."""
 
 import contextlib
 import hashlib
@@ -6,34 +6,39 @@ import itertools
 import json
 import os
 import re
-import shutil
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gradpce._files import atomic_write, locked
 from gradpce.errors import InputError
-from gradpce.simulators import dakota
-from gradpce.simulators._process import GuardedProcess, describe_exit
-from gradpce.simulators._templates import Templates
-from gradpce.simulators.interface import Entries, Result, SimulationError, Simulator, as_names
-from gradpce.simulators.launch import Launch, split_command
+from gradpce.simulators._guard import shorten
+from gradpce.simulators._process import GuardedProcess, describe_exit, last_lines
+from gradpce.simulators._run_files import RunFiles
+from gradpce.simulators._steps import FILE_VARIABLES, LAUNCHER, Command, Steps
+from gradpce.simulators.formats import LOG, STDOUT, Reader, Writer
+from gradpce.simulators.formats.dakota import PARAMETERS, RESULTS, DakotaFiles
+from gradpce.simulators.formats.templates import Template, Templates
+from gradpce.simulators.interface import Entries, Point, Result, SimulationError, Simulator
+from gradpce.simulators.launch import Launch
+from gradpce.simulators.names import as_names
 
-_PARAMETERS, _RESULTS, _LOG, _OUTCOME = "params.in", "results.out", "output.log", "outcome.txt"
-_FINISHED = "finished"
-_FILE_VARIABLES = {"DAKOTA_PARAMETERS_FILE": _PARAMETERS, "DAKOTA_RESULTS_FILE": _RESULTS}
+_OUTCOME, _FINISHED = "outcome.txt", "finished"
 
 
 class CommandSimulator(Simulator):
-    """Runs ``command params.in results.out`` once for each point, in the user's own units.
+    """Runs a command once for each point, in a directory of its own.
 
     Parameters
     ----------
     command
-        The program and its arguments. No shell is involved. ``{PARAMETERS}`` and ``{RESULTS}``
-        place the two file names, which otherwise come last.
+        The program and its arguments, or a list of such steps. No shell is involved. Without
+        `templates`, ``{PARAMETERS}`` and ``{RESULTS}`` place the names of Dakota's two files,
+        which otherwise come last.
     names
         The inputs, in the order of a point's entries.
     directory
@@ -43,8 +48,14 @@ class CommandSimulator(Simulator):
         Where the program, the files among its arguments and the templates are looked for.
     differentiated, timeout
         As for `Simulator`.
+    templates, number_format
+        The template of each file to write in place of Dakota's parameters file, and how its
+        numbers are spelt.
+    read, exit_statuses
+        Where each output is found, in place of Dakota's results file, and the exit statuses of a
+        step that has worked.
     output, responses
-        The response or responses that are wanted, and all of the driver's responses in order.
+        The outputs that are wanted, and all of a Dakota driver's responses in order.
     copy_files, link_files
         Files or folders to copy or link into each run's directory, such as an input template or
         a mesh. ``*`` and ``?`` are wildcards.
@@ -58,13 +69,17 @@ class CommandSimulator(Simulator):
 
     def __init__(
         self,
-        command: str | Sequence[str],
+        command: Command,
         names: Sequence[str],
         directory: str | Path,
         *,
         base: str | Path = ".",
         timeout: float | None = None,
         differentiated: Sequence[str] | None = None,
+        templates: Mapping[str, str | Path] | None = None,
+        number_format: str | None = None,
+        read: Mapping[str, Any] | None = None,
+        exit_statuses: Sequence[int] = (0,),
         output: str | Sequence[str] | None = None,
         responses: Sequence[str] = (),
         copy_files: Sequence[str | Path] = (),
@@ -75,72 +90,108 @@ class CommandSimulator(Simulator):
     ) -> None:
         super().__init__(names, differentiated, timeout)
         self._directory, self._base = Path(directory).absolute(), Path(base).absolute()
-        self._named = as_names(output) or tuple(responses[:1])
-        self._outputs = self._named or ("response_fn_1",)
-        self._responses = tuple(responses) or self._outputs
-        self._aprepro = aprepro
-        for name in self._outputs:
-            if name not in self._responses:
-                raise InputError(f"output {name!r} is not among the responses {list(responses)}")
-        for name in (*self.names, *self._responses):
-            if name.split() != [name]:
-                raise InputError(f"Dakota's files allow no space in a name: rename {name!r}")
-        self._launch, self._active_set_vector = launch or Launch(), active_set_vector
-        reserved = _PARAMETERS, _RESULTS, _LOG, _OUTCOME
-        self._templates = Templates(copy_files, link_files, self._base, self._directory, reserved)
-        self._named_files: dict[str, Path] = {}
-        program, *words = split_command(command, "command")
-        self._arguments = [self._find_program(program), *self._resolve(words)]
+        self._launch, self._statuses = launch or Launch(), exit_statuses
+        self.wanted = as_names(output) or (() if read else tuple(responses[:1]))
+        self._decks = {
+            os.path.normpath(file): self._base / os.path.expanduser(template)
+            for file, template in (templates or {}).items()
+        }
+        self._templates = Templates(self._decks, self.names, number_format)
+        dakota = DakotaFiles(
+            responses or list(read or ()),
+            () if read else self.wanted,
+            self.differentiated,
+            active_set_vector,
+            aprepro,
+        )
+        self._writer: Writer = dakota
+        self._reader: Reader = dakota
+        self._answers = {RESULTS}
+        if read:
+            # It loads the readers of tables, which a driver has no use for.
+            from gradpce.simulators.formats.reading import Readings
+
+            self._reader = Readings(read, self.wanted, self.differentiated, exit_statuses)
+            self._answers = set(map(os.path.normpath, self._reader.files))
+        self._stdout = STDOUT if read else LOG
+        own = {PARAMETERS, RESULTS, LOG, self._stdout, _OUTCOME, *self._decks, *self._answers}
+        self._files = RunFiles(copy_files, link_files, self._base, self._directory, own)
+        for file in sorted(own):
+            if file.split(os.sep)[0] in ("", os.curdir, os.pardir) or self._files.is_linked(file):
+                key = "templates" if file in self._decks else "read"
+                raise InputError(f"{key}: {file} is not in a run's own directory, or is linked")
+        self._steps = Steps(command, self._base, self._files, self._decks, own)
+        if not any(self._steps.launched) and self._launch.prefix(self._base):
+            raise InputError(f'command: begin each step that needs the launcher with "{LAUNCHER}"')
+        self._arguments: dict[str, Template] = {}
+        for word in itertools.chain(*self._steps.arguments) if templates or read else ():
+            if "{{" in word:
+                self._arguments[word] = Template(
+                    word, f"command: {word}", self.names, number_format
+                )
+        if not (templates or self._arguments):
+            self._steps.add_file_names()
+            for name in (*self.names, *responses, *(() if read else self.wanted)):
+                if name.split() != [name]:
+                    raise InputError(f"Dakota's files allow no space in a name: rename {name!r}")
+        else:
+            self._writer = self._templates
 
     def sources(self) -> dict[str, Path]:
         """The command's own files, as ``<argument 0>`` and so on, and those in a run's folder."""
-        return self._named_files | self._templates.files()
+        templates = {f"<template> {file}": path for file, path in self._decks.items()}
+        return self._steps.named_files | self._files.files() | templates
 
-    def _find_program(self, word: str) -> str:
-        """As Dakota does: in the run's directory, in `base`, then on the PATH."""
-        local, template = self._base / os.path.expanduser(word), self._templates.original(word)
-        # Dakota reads ./name from where it started.
-        if template and template.is_file() and not (word.startswith("./") and local.is_file()):
-            file, program = template, os.path.join(".", os.path.normpath(word))
-        elif local.is_file():
-            file, program = local, os.path.abspath(local)
-            self._named_files["<argument 0>"] = local
-        elif "/" not in word and (found := shutil.which(word)):
-            return os.path.abspath(found)
-        else:
-            raise InputError(f"command: there is no {word!r} in {self._base} or on the PATH")
-        if not os.access(file, os.X_OK):
-            raise InputError(
-                f"command: {file} is not executable. Run chmod +x on it, or put its "
-                "interpreter first."
+    def written(self) -> Mapping[str, Path | None]:
+        """The files that give a run its point, each with its template."""
+        return self._decks if self._writer is self._templates else {PARAMETERS: None}
+
+    def commands(self, point: Point, gradient: bool = False) -> list[list[str]]:
+        """The words of each step. Raises ValueError if an expression fails at this point."""
+        named = dict(zip(self.names, self.entries(point), strict=True))
+        filled = {word: one.fill(named, gradient) for word, one in self._arguments.items()}
+        return [[filled.get(word, word) for word in step] for step in self._steps.arguments]
+
+    def unused_inputs(self, points: Sequence[Point]) -> list[str]:
+        """The inputs that vary among the points, and yet never change what the program is given."""
+        if self._writer is not self._templates:
+            return []
+        rows = [self.entries(point) for point in points]
+
+        def given(row: Entries) -> Any:
+            named = dict(zip(self.names, row, strict=True))
+            try:
+                return self._templates.fill(named, True), self.commands(row, True)
+            except InputError:
+                raise
+            except ValueError as error:
+                return error
+
+        if all(isinstance(error := given(row), ValueError) for row in rows):
+            raise InputError(str(error))
+        return [
+            name
+            for k, name in enumerate(self.names)
+            if len({row[k] for row in rows}) > 1
+            and all(
+                given(row) == given([*row[:k], other[k], *row[k + 1 :]])
+                for row, other in itertools.pairwise(rows)
             )
-        return program
+        ]
 
-    def _resolve(self, words: list[str]) -> list[str]:
-        """Make the user's paths absolute, since the command runs in another directory."""
-        arguments = []
-        for position, word in enumerate(words, 1):
-            path = self._base / os.path.expanduser(word)
-            if os.path.normpath(word) in (_PARAMETERS, _RESULTS) or self._templates.original(word):
-                pass
-            elif os.path.isfile(path):
-                self._named_files[f"<argument {position}>"] = path
-                word = str(path)
-            elif position == 1 and re.fullmatch(r"[^-]\S*\.(py|sh|jl|pl|R|m)", word):
-                raise InputError(f"command: the script {path} does not exist")
-            word = word.replace("{PARAMETERS}", _PARAMETERS).replace("{RESULTS}", _RESULTS)
-            for variable, name in _FILE_VARIABLES.items():
-                word = word.replace(f"${variable}", name)
-            arguments.append(word)
-        if not any("{PARAMETERS}" in word or "{RESULTS}" in word for word in words):
-            arguments += [_PARAMETERS, _RESULTS]
-        return arguments
+    def home(self, point: Point) -> Path:
+        """The folder of a point's attempts: run-1, run-2 and so on."""
+        point = self.entries(point)
+        if self._writer is self._templates:
+            data = json.dumps(list(zip(self.names, point, strict=True))).encode()
+        elif any(isinstance(entry, str) for entry in point):
+            data = json.dumps(point).encode()
+        else:
+            data = np.array(point, "<f8").tobytes()
+        return self._directory / hashlib.sha256(data).hexdigest()[:16]
 
     def _run(self, point: Entries, gradient: bool) -> Result:
-        has_words = any(isinstance(entry, str) for entry in point)
-        data = json.dumps(point).encode() if has_words else np.array(point, "<f8").tobytes()
-        key = hashlib.sha256(data).hexdigest()[:16]
-        home = self._directory / key
+        home = self.home(point)
         # The guard holds the lock too, so we wait while a killed campaign's run is being ended.
         with locked(home / "lock") as lock:
             earlier = None
@@ -148,78 +199,89 @@ class CommandSimulator(Simulator):
                 run = home / f"run-{attempt}"
                 if not run.exists():
                     break
-                with contextlib.suppress(ValueError):
+                with contextlib.suppress(SimulationError):
                     earlier = self._read(run, gradient)
                     if not earlier.gradient_failure:
                         return earlier
-            # The same point always gets the same id, which fits a Fortran default integer.
-            self._prepare(run, point, gradient, eval_id=int(key[:7], 16) + 1)
-            self._execute(run, lock)
             try:
+                self._execute(self._prepare(run, point, gradient), run, lock)
                 return self._read(run, gradient)
-            except ValueError as error:
-                failure = f"{error}; see {run / _LOG}"
-            if earlier:
-                return replace(earlier, gradient_failure=failure)
-            raise SimulationError(failure)
+            except SimulationError as error:
+                if earlier:
+                    return replace(earlier, gradient_failure=str(error))
+                raise
+            finally:
+                if (run / self._stdout).is_file():
+                    with open(run / self._stdout, "a+b") as printed:
+                        shorten(printed.fileno())
 
-    def _prepare(self, run: Path, point: Entries, gradient: bool, eval_id: int) -> None:
+    def _prepare(self, run: Path, point: Entries, gradient: bool) -> list[list[str]]:
+        """Fill the run's directory, and return the steps."""
         run.mkdir()
-        self._templates.place(run)
-        for name, entry in zip(self.names, point, strict=True):
-            if isinstance(entry, str) and (not entry.isprintable() or '"' in entry or not entry):
-                raise InputError(f"Dakota's files cannot hold the level {entry!r} of {name}")
-        wanted = self._outputs if gradient else ()
-        text = dakota.format_parameters(
-            self.names,
-            point,
-            self._responses,
-            gradients=wanted if self._active_set_vector else self._responses,
-            differentiated=self.differentiated,
-            eval_id=eval_id,
-            aprepro=self._aprepro,
-        )
-        (run / _PARAMETERS).write_text(text, encoding="utf-8")
+        self._files.place(run)
+        # Results in a copied folder, left from a trial by hand, must not pass for this run's.
+        for file in self._answers | set(self._decks):
+            if (run / file).is_file():
+                (run / file).unlink()
+        try:
+            self._writer.write(run, dict(zip(self.names, point, strict=True)), gradient)
+            return self.commands(point, gradient)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise SimulationError(str(error)) from None
 
-    def _execute(self, run: Path, lock: int) -> None:
-        environment = self._launch.environment() | _FILE_VARIABLES
+    def _execute(self, steps: list[list[str]], run: Path, lock: int) -> None:
+        environment = self._launch.environment() | FILE_VARIABLES
         folders = str(run), ".", str(self._base), environment.get("PATH", os.defpath)
         environment |= {"PATH": os.pathsep.join(folders), "PWD": str(run)}
-        command = [*self._launch.prefix(self._base), *self._arguments]
-        with open(run / _LOG, "wb") as log:
-            process = GuardedProcess(command, run, log, environment, hold=[lock])
-        try:
-            code = process.wait(self._timeout)
-        finally:
-            process.stop()
-        if code is None:
-            outcome = f"passed the time limit of {self._timeout:g} s"
-        else:
-            outcome = _FINISHED if code == 0 else describe_exit(code)
+        deadline = self._timeout and time.monotonic() + self._timeout
+        outcome = _FINISHED
+        for number, words in enumerate(steps, 1):
+            prefix = self._launch.prefix(self._base) if self._steps.launched[number - 1] else []
+            with open(run / LOG, "a+b") as log, open(run / self._stdout, "ab") as stdout:
+                process = GuardedProcess(prefix + words, run, log, environment, [lock], stdout)
+            try:
+                code = process.wait(deadline and max(0, deadline - time.monotonic()))
+            finally:
+                process.stop()
+            if code is None:
+                outcome = f"passed the time limit of {self._timeout:g} s"
+            else:
+                outcome = _FINISHED if code == 0 else describe_exit(code)
+            if code not in self._statuses and number < len(steps):
+                outcome += f" in step {number}, {os.path.basename(words[0])}"
+                break
         # On a full disk this raises, so the sample is not blamed for the command's failure.
         with atomic_write(run / _OUTCOME) as temporary:
             temporary.write_text(outcome + "\n")
 
     def _read(self, run: Path, gradient: bool) -> Result:
-        """A run's result, or ValueError with the reason why it has none."""
-        interrupted = not (run / _OUTCOME).exists()
-        if not interrupted and (outcome := (run / _OUTCOME).read_text().strip()) != _FINISHED:
-            raise ValueError(f"the command {outcome}")
-        if not (run / _RESULTS).is_file():
-            raise ValueError(f"the command wrote no {_RESULTS}")
+        """A run's result, or SimulationError with the reason why it has none."""
+        outcome = (run / _OUTCOME).read_text().strip() if (run / _OUTCOME).exists() else None
+        exited = re.fullmatch(rf"{_FINISHED}|exited with status (\d+)", outcome or "")
+        ending = f"the command {outcome}" if outcome not in (None, _FINISHED) else ""
+        where = f"; see {run / LOG}"
         try:
-            results = dakota.read_results(run / _RESULTS)
-            if interrupted and not results.terminated:
-                raise ValueError("the run was interrupted while it wrote the file")
-            values = results.values_of(self._responses, self._outputs)
-            rows = failure = None
+            if outcome and not exited:
+                raise ValueError("")
+            reading = self._reader.read(run, gradient, exited and int(exited[1] or 0))
+            rows = reading.rows if gradient and not reading.gradient_failure else None
             try:
-                rows = results.gradients_of(self._responses, self._outputs) if gradient else None
-            except ValueError as error:
-                failure = str(error)
-            result = self._result(values, rows, failure, self._named)
-        except ValueError as error:
-            raise ValueError(f"{_RESULTS}: {error}") from None
+                result = self._result(
+                    reading.values, rows, reading.gradient_failure, reading.names, reading.axes
+                )
+            except SimulationError as error:
+                raise SimulationError(reading.failure or str(error), error.result) from None
+            if reading.failure:
+                raise SimulationError(reading.failure, result)
+        except (ValueError, SimulationError) as error:
+            cause = ", and ".join(filter(None, [ending, str(error)]))
+            if self._stdout != LOG:
+                ends = [last_lines(run / file) for file in (STDOUT, LOG) if (run / file).exists()]
+                cause = "".join([cause, *(end for end in ends if end not in cause)])
+                where = f"\n  See {run}"
+            raise SimulationError(cause + where, getattr(error, "result", None)) from None
         if result.gradient_failure:
-            failure = f"{_RESULTS}: {result.gradient_failure}; see {run / _LOG}"
-        return replace(result, gradient_failure=failure)
+            return replace(result, gradient_failure=result.gradient_failure + where)
+        return result

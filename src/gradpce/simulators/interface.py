@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
 import numpy as np
 
@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from gradpce.simulators.derivatives import Neighbourhood
 
 # An entry for each input. The level of a discrete input may be a word or a whole number.
-Point = Sequence[float | int | str] | np.ndarray
-Entries = list[float | int | str]
+Entry = Union[float, int, str]  # noqa: UP007  # A worker's Python may be 3.9.
+Point = Union[Sequence[Entry], np.ndarray]  # noqa: UP007
+Entries = list[Entry]
 
 
 class SimulationError(RuntimeError):

@@ -50,6 +50,13 @@ def pick(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     return list(dict.fromkeys(found) or range(len(names)))
 
 
+def is_wanted(name: str, wanted: Sequence[str]) -> bool:
+    """Whether an output is wanted, or, should it be a curve, any of its steps."""
+    one_step = re.compile(re.escape(name) + r"_[\d*?]+")
+    both = [name, *steps(name, 1)]
+    return not wanted or any(matching(both, one) or one_step.fullmatch(one) for one in wanted)
+
+
 def name_responses(responses: Sequence[str], count: int) -> list[str]:
     """A name for each of `count` values in order. A response with * takes all that are over."""
     wild = [k for k, name in enumerate(responses) if "*" in name]

@@ -38,13 +38,7 @@ class _Layout:
     def __init__(
         self, result: Result, wanted: Sequence[str], name: str, axes: Mapping[str, Any]
     ) -> None:
-        names = result.names or tuple(wanted or [name])
-        if not result.names and (
-            len(names) != len(result.values) or result.axes or any(map(is_wildcard, names))
-        ):
-            names = tuple(
-                steps(name if curve_of(names[0]) == name else names[0], len(result.values))
-            )
+        names = _names(result, wanted, name)
         self._names, self._given = names, axes
         self._axis_rows = {c: pick(names, [one]) for c, one in axes.items() if isinstance(one, str)}
         self.wanted = wanted or ([name] if matching(names, name) else [])
@@ -154,6 +148,18 @@ def gather(
     ]
     whole = {curve: axis for curve, axis in shared.items() if set(curves[curve]) <= set(names)}
     return Gathered(names, values, gradients, whole, causes, notes)
+
+
+def _names(result: Result, wanted: Sequence[str], name: str) -> Sequence[str]:
+    """Outputs that have only numbers are called as the user calls them."""
+    count, asked = len(result.values), tuple(wanted or [name])
+    if any(curve_of(one) == "output" != one for one in wanted):
+        return result.names or steps("output", count)
+    if result.names and (wanted or result.axes or list(result.names) != steps("output", count)):
+        return result.names
+    if len(asked) == count and not (result.axes or any(map(is_wildcard, asked))):
+        return asked
+    return steps(name if curve_of(asked[0]) == name else asked[0], count)
 
 
 def _usual(layouts: list[_Layout]) -> tuple[_Layout, dict[_Layout, str]]:

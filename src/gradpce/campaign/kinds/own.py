@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -124,8 +125,9 @@ class Responses(OwnSimulator):
     KEYED: ClassVar[tuple[str, ...]] = (*OwnSimulator.KEYED, "responses")
 
     def for_output(self, name: str) -> Self:
-        is_named = not self.output and name in self.responses
-        return self.model_copy(update={"output": [name]}) if is_named else self
+        """The response or the curve of that name, unless `output` says otherwise."""
+        named = any(map(re.compile(rf"{name}(_\d+|_\*)?").fullmatch, self.responses))
+        return self.model_copy(update={"output": [name]}) if named and not self.output else self
 
 
 class LocalSimulator(OwnSimulator):

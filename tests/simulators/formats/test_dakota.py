@@ -2,16 +2,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gradpce.simulators.dakota import format_parameters, read_results
+from gradpce.simulators.formats.dakota import DakotaFiles, format_parameters, read_results
 
 BOTH = ["drag", "lift"]
 
 
-def read(folder, content, responses=("lift",)):
+def read(folder, content, responses=("lift",), wanted="lift"):
     path = folder / "results.out"
     path.write_bytes(content.encode() if isinstance(content, str) else content)
-    results = read_results(path)
-    return results.values_of(responses, ["lift"])[0], results.gradients_of(responses, ["lift"])[0]
+    reading = DakotaFiles(responses, [wanted], "ab").read(folder, gradient=True, status=0)
+    if reading.gradient_failure:
+        raise ValueError(reading.gradient_failure)
+    return reading.values[at := reading.names.index(wanted)], reading.rows[at]
 
 
 def parameters(gradient, **options):
@@ -77,6 +79,17 @@ def test_aprepro_parameters_file():
 )
 def test_ways_to_write_one_result(tmp_path, content):
     assert read(tmp_path, content) == (1.5, [-2, 300])
+
+
+@pytest.mark.parametrize("label", ["1st_mode", "stress[MPa]", "u[0]", "2D", "3d_u[1][2]_max"])
+def test_a_label_may_begin_with_a_digit_or_have_brackets(tmp_path, label):
+    content = f"9 x[1]\n8 2nd\n1.5 {label}\n[-2 300]\n"
+    assert read(tmp_path, content, [label], label) == (1.5, [-2, 300])
+
+
+@pytest.mark.parametrize("content", ["9 7 1.5 [0 0] [-2 300]", "9 m 7 T_0 1.5 T_1 [0 0] [-2 300]"])
+def test_a_wildcard_stands_for_all_steps_of_a_curve(tmp_path, content):
+    assert read(tmp_path, content, ["m", "T_*"], "T_1") == (1.5, [-2, 300])
 
 
 @pytest.mark.parametrize("content", ["1.5 [-2 300]", "9 1.5 [9 9] [-2 300]", "9 1.5 [-2 300]"])

@@ -8,7 +8,7 @@ from pathlib import Path
 from gradpce.errors import InputError
 
 
-class Templates:
+class RunFiles:
     """Dakota's ``copy_files`` and ``link_files``: each item keeps the last part of its path.
 
     `runs` is where the run directories are, and `reserved` the files that a run writes itself.
@@ -40,6 +40,10 @@ class Templates:
         """Where a path inside a run's directory comes from, if it is under one of the items."""
         first, _, rest = os.path.normpath(word).partition("/")
         return self._items[first] / rest if first in self._items else None
+
+    def is_linked(self, file: str) -> bool:
+        """Whether writing to this path inside a run's directory would change the user's own."""
+        return Path(file).parts[0] in self._linked
 
     def files(self) -> dict[str, Path]:
         """Every file, by its path inside a run's directory."""
