@@ -1,7 +1,6 @@
 """A real UM-Bridge server on loopback. It prints its port."""
 
 import functools
-import os
 import socket
 import subprocess
 import sys
@@ -35,8 +34,6 @@ class Products(umbridge.Model):
             return [[float("nan")], [0, 0]]
         if a == -3:
             time.sleep(b)
-        if a == -4:
-            os._exit(1)
         return [[a * b], [b * c, config.get("scale", 1) * c**2]]
 
     def gradient(self, out_wrt, in_wrt, parameters, sens, config):
