@@ -2,7 +2,7 @@
 executor: slurm
 # The most jobs in the queue at once.
 jobs: 100
-# For the tables and figures, which are built where Snakemake runs.
+# For the fits, tables and figures, which are made where Snakemake runs.
 local-cores: 2
 # Each rule asks for its own memory and time, and for more of both at each new attempt.
 retries: 2
@@ -13,6 +13,8 @@ default-resources:
   # slurm_account: my_project
 # On a cluster without accounting, Snakemake waits for ever on sacct unless you set this.
 # slurm-status-command: squeue
+# Each round waits until its jobs are seen to end. The pause grows while none does.
+slurm-init-seconds-before-status-checks: 10
 # Seconds that a file written on a node may take to show on the others.
 latency-wait: 60
 

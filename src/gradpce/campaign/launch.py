@@ -27,7 +27,7 @@ def launch(
 ) -> int:
     """Run the campaign of `configfile`, and return the exit status."""
     mapping = read_configfile(configfile)
-    directory = _directory_of(configfile, mapping)
+    directory = directory_of(configfile, mapping)
     arguments = ["--snakefile", str(workflow_root() / "Snakefile")]
     arguments += ["--configfile", str(plain_configfile(configfile, directory).resolve())]
     arguments += ["--profile", str(_profile(profile or "laptop", directory))]
@@ -67,7 +67,7 @@ def _snakemake(arguments: list[str], quiet: "_Quiet | None") -> int:
         logger.removeFilter(quiet)
 
 
-def _directory_of(configfile: Path, mapping: dict[str, Any]) -> Path:
+def directory_of(configfile: Path, mapping: dict[str, Any]) -> Path:
     """Where the config's files are found: here, as for Snakemake, or else beside the config."""
     if configfile.resolve().parent == Path.cwd():
         return Path.cwd()
@@ -76,7 +76,7 @@ def _directory_of(configfile: Path, mapping: dict[str, Any]) -> Path:
     for directory in Path.cwd(), configfile.resolve().parent:
         try:
             with chdir(directory):
-                found[directory] = [source.label.digest for source in Plan(mapping).sources]
+                found[directory] = [source.key for source in Plan(mapping).sources]
         except InputError as error:
             problem = error
     if problem and not found:
@@ -124,18 +124,19 @@ class _Quiet(logging.Filter):
             logs = [str(log).partition(" (")[0] for log in record.log]
             reason = console.mailbox and schedulers.reason_of(record.rule_msg or "", logs)
             if reason:
-                return self._once(record, schedulers.explain(reason, self._jobs[record.jobid]))
+                job = self._jobs.get(record.jobid)
+                return self._once(record, schedulers.explain(reason, job), reason)
             failed = f"A job of the rule {record.rule_name} failed. See {' and '.join(logs)}."
-            return self._once(record, failed)
+            return self._once(record, failed, failed)
         elif "job submission failed" in text and (reason := schedulers.reason_of(text, [])):
-            return self._once(record, schedulers.explain(reason, self._last_job))
+            return self._once(record, schedulers.explain(reason, self._last_job), reason)
         elif self._owes_table and (event == "run_info" or "Nothing to be done" in text):
             self._owes_table = False
             return True
         return record.levelno >= logging.ERROR and not text.startswith(_ECHOES)
 
-    def _once(self, record: Any, line: str) -> bool:
+    def _once(self, record: Any, line: str, cause: str) -> bool:
         record.event, record.msg, record.args = None, line, ()
-        is_new = line not in self._shown
-        self._shown.add(line)
+        is_new = cause not in self._shown
+        self._shown.add(cause)
         return is_new

@@ -14,9 +14,8 @@ _REFUSAL = re.compile(
 )
 # In a job's log, as Slurm, LSF and PBS write them.
 _KILL = re.compile(
-    r"Detected \d+ oom.kill event|exceeded (?:job )?memory limit|DUE TO [A-Z ]*[A-Z]"
-    r"|TERM_[A-Z_]+: [^.\n]*|PBS: job killed: \w+",
-    re.IGNORECASE,
+    r"Detected \d+ oom.kill event|[Ee]xceeded (?:job )?memory limit|DUE TO [A-Z ]*[A-Z]"
+    r"|TERM_[A-Z_]+: [^.\n]*|PBS: job killed: \w+"
 )
 _STATUS = re.compile(r"SLURM status is: '(?!FAILED)(\w+)")
 # Reasons for which Slurm leaves a job in the queue for ever.
@@ -24,10 +23,10 @@ _NEVER = re.compile(r"Partition(Time|Node)Limit|PartitionConfig|Per(Job|Node)|In
 # For the words in a reason: the model's keys, and the profile's. The first that fits is given.
 _SETTINGS = [
     (r"MaxSubmit|number of jobs|pending job|limit on jobs", None, "`jobs`"),
-    (r"mem|oom.kill", "`mem_mb`", "`mem_mb` under `set-resources`"),
+    (r"\bmem|mem(ory|limit|per)|oom.kill", "`mem_mb`", "`mem_mb` under `set-resources`"),
     (r"time|wall|RUNLIMIT", "`timeout`", "`runtime` under `set-resources`, or the queue,"),
     (r"account|project", None, "the account or project"),
-    (r"cpu|proc|node.?(conf|limit|count)|tasks|slots|resource limits",
+    (r"cpu|proc|node.?(conf|limit|count)|PartitionConfig|tasks|slots|resource limits",
      "`threads`, `mpi_ranks`, `mem_mb` or `launcher`", "the queue"),
     (r"partition|queue|qos", None, "the partition or queue"),
 ]  # fmt: skip
@@ -80,7 +79,7 @@ def watch_slurm(run: str) -> None:
                 told.add(reason)
                 say(explain(f"The scheduler holds a job that cannot start: {reason}"))
 
-    console.repeat(look, 30.0)
+    console.repeat(look, 20.0)
 
 
 def explain_profile(problem: str) -> str:

@@ -5,7 +5,10 @@ import re
 import shlex
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 from gradpce.errors import InputError
 
@@ -50,7 +53,7 @@ class Launch:
     launcher
         What goes before the program, with ``{ranks}`` and ``{threads}`` filled in. By default
         `DEFAULT_LAUNCHER` for several ranks, and nothing for one. An empty one leaves it to the
-        program to start its ranks.
+        program to start its ranks. ``srun`` gets its ``-n`` and ``-c`` if it has none.
     """
 
     def __init__(
@@ -60,17 +63,25 @@ class Launch:
             if type(count) is not int or count < 1:
                 raise InputError(f"{key} must be a whole number of at least 1, not {count!r}")
         self.threads, self.mpi_ranks = threads, mpi_ranks
+        self._starts_itself = launcher is not None and not launcher
         if launcher is None:
             launcher = DEFAULT_LAUNCHER if mpi_ranks > 1 else ()
         self._words = [
             word.replace("{ranks}", str(mpi_ranks)).replace("{threads}", str(threads))
             for word in (split_command(launcher, "launcher") if launcher else ())
         ]
+        programs = [os.path.basename(word) for word in self._words]
+        self._has_srun = "srun" in programs
+        # Unless told, srun gives a task one core, whatever the job has.
+        for flags, count in (("-c", "--cpus-per-task"), threads), (("-n", "--ntasks"), mpi_ranks):
+            if self._has_srun and not any(word.startswith(flags) for word in self._words):
+                after = programs.index("srun") + 1
+                self._words[after:after] = [flags[0], str(count)]
 
     @property
     def spans_nodes(self) -> bool:
-        """Only srun finds a job's other nodes: Snakemake hides their list from other programs."""
-        return any(os.path.basename(word) == "srun" for word in self._words)
+        """Whether a scheduler may spread the ranks. Other launchers may not reach other nodes."""
+        return self._has_srun or self._starts_itself
 
     def prefix(self, base: Path) -> list[str]:
         """The launcher's words. Its program is looked for in `base`, then on the PATH."""
@@ -88,9 +99,22 @@ class Launch:
         # Firedrake hides Slurm from MPI, unless it is meant to find other ranks.
         ours["GRADPCE_LAUNCHED"] = str(int(bool(self._words) and self.mpi_ranks > 1))
         defaults = dict(_MPI_DEFAULTS) if self.mpi_ranks > 1 else {}
-        if "SLURM_JOBID" in os.environ and "SLURM_NODELIST" not in os.environ:
-            defaults |= _WITHOUT_SLURM
+        if "SLURM_JOBID" in os.environ:
+            # For an srun in the user's script, and one within the step that Snakemake has started.
+            defaults["SRUN_CPUS_PER_TASK"] = str(self.threads)
+            defaults |= {"SLURM_OVERLAP": "1"} if "SLURM_STEP_ID" in os.environ else {}
+            if "SLURM_NODELIST" not in os.environ:
+                defaults |= (self.spans_nodes and _allocation()) or _WITHOUT_SLURM
         return defaults | dict(os.environ) | ours
+
+
+def _allocation() -> dict[str, str]:
+    """The variables that list a Slurm job's nodes. Snakemake removes them from its children."""
+    for process in psutil.Process().parents():
+        with suppress(psutil.Error):
+            if "SLURM_NODELIST" in (variables := process.environ()):
+                return {name: variables[name] for name in variables if name.startswith("SLURM_")}
+    return {}
 
 
 def split_command(command: str | Sequence[str], key: str) -> list[str]:

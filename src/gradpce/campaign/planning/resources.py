@@ -135,7 +135,7 @@ def limit_memory(workflow: Any) -> None:  # MOVED
 def _ranks(job: Runs) -> dict[str, Any]:
     demands = job.source.spec.demands(job.source.mesh)
     if demands.ranks == 1:
-        return {}
+        return {"tasks": 1}
     # With `mpi`, Slurm's executor leaves it to the job to start its ranks.
     resources = {"mpi": "launcher", "tasks": demands.ranks, "cpus_per_task": demands.threads}
     return resources if demands.spans_nodes else resources | {"nodes": 1}

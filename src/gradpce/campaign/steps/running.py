@@ -26,6 +26,8 @@ Tell = Callable[[str], None]
 # on a cluster's node the folder for their lines.
 PARENT, _MAILBOX = "GRADPCE_SNAKEMAKE_PID", "GRADPCE_MAILBOX"
 _STOPS = signal.SIGINT, signal.SIGTERM
+# Set in a job that has been told to stop. A thread looks at it before it starts a run.
+stopping = threading.Event()
 
 
 def say(line: str) -> None:
@@ -157,9 +159,9 @@ def _post(mailbox: Path, line: str) -> None:
 
 
 def _leave(number: int, frame: Any) -> None:
-    for stop in _STOPS:
-        signal.signal(stop, lambda *_: None)
-    sys.exit(128 + number)
+    if not stopping.is_set():
+        stopping.set()
+        sys.exit(128 + number)
 
 
 def _end_with(pid: int) -> None:
