@@ -47,7 +47,7 @@ def test_it_is_a_scikit_learn_regressor(estimator):
 
 def test_the_transform_is_a_parameter_like_any_other():
     pce = clone(SparsePCE(transform="log"))
-    assert pce.transform == pce.get_params()["transform"] == "log"
+    assert pce.get_params()["transform"] == "log"
     assert clone(pce.set_params(transform=None)).get_params()["transform"] is None
     assert not hasattr(make_pipeline(pce), "transform")
 
@@ -154,7 +154,7 @@ def test_several_outputs_are_each_fitted_as_if_alone(method):
         np.testing.assert_allclose(
             together.predict_gradient(X)[:, k], alone.predict_gradient(X), atol=1e-10
         )
-        for name in "mean_", "variance_", "sobol_pairs_", "cv_error_", "sobol_total_interval_":
+        for name in "mean_", "variance_", "sobol_pairs_", "cv_error_":
             np.testing.assert_allclose(getattr(together, name)[k], getattr(alone, name), atol=1e-10)
 
 

@@ -118,3 +118,9 @@ class Runs:
         values = self.values[where]
         absent = np.broadcast_to(np.nan, (*values.shape, points.shape[1]))
         return Runs(points, values, self.gradients[where] if self.has_gradients else absent, names)
+
+
+def is_constant(values: np.ndarray, gradients: np.ndarray) -> bool:
+    """Whether one output's values and gradients show no variation beyond rounding."""
+    rounding = 4 * np.finfo(float).eps * abs(values[0])
+    return len(values) > 1 and np.ptp(values) <= rounding and not (abs(gradients) > rounding).any()

@@ -2,22 +2,27 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
+from gradpce.data import Runs
+from gradpce.diagnostics import Diagnostic
+from gradpce.diagnostics.messages import worded
 from gradpce.errors import FormatError, GradpceWarning, InputError
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
-from gradpce.statistics.doubts import doubts_about_tails
+from gradpce.statistics import tails
 from gradpce.statistics.results import Results
-from gradpce.surrogate import building
-from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.intake import arguments, training
+from gradpce.surrogate import building, diagnosing
+from gradpce.surrogate.expansion import Axes, Expansion
+from gradpce.surrogate.intake import arguments, training, validation
 from gradpce.surrogate.io import storage
+from gradpce.surrogate.progress import as_asked, never_back
+from gradpce.surrogate.transforms import pair_of
 
 
 class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -31,6 +36,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         The inputs' Pearson correlations, such as {("E", "nu"): 0.4}. Independent if left out.
     transform : {None, "log", "auto"}
         Fit the output, its logarithm, or whichever does better on held-out runs.
+    bounds : pair or dict of pairs, optional
+        The output's range, such as (0, None), or ranges by output name. No result passes it.
     degree : int, optional
         The highest total degree. If left out, cross-validation chooses it.
     max_terms : int, optional
@@ -58,6 +65,7 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         *,
         correlation: Any = None,
         transform: str | None = None,
+        bounds: Any = None,
         degree: int | None = None,
         max_terms: int | None = None,
         method: str = "auto",
@@ -68,6 +76,7 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         self.inputs = inputs
         self.correlation = correlation
         self.transform = transform
+        self.bounds = bounds
         self.degree = degree
         self.max_terms = max_terms
         self.method = method
@@ -77,10 +86,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     @property
     def transform(self) -> str | None:
-        """The argument, and absent if None: scikit-learn takes this name to mark a transformer."""
-        if (transform := vars(self).get("transform")) is None:
-            raise AttributeError("this SparsePCE has no transform: see get_params and transform_")
-        return transform  # type: ignore[no-any-return]
+        """Absent, since scikit-learn takes this name to mark a transformer."""
+        raise AttributeError("a SparsePCE is no transformer: see get_params() and transform_")
 
     @transform.setter
     def transform(self, transform: str | None) -> None:
@@ -88,23 +95,25 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The arguments by name."""
-        return {name: getattr(self, name, None) for name in self._get_param_names()}
+        return {name: vars(self).get(name) for name in self._get_param_names()}
 
     def fit(
         self,
         X: Any,
-        y: Any,
+        y: Any = None,
         gradients: Any = None,
         *,
         coarse: "SparsePCE | None" = None,
+        axes: Axes | None = None,
         progress: Progress | bool | None = None,
     ) -> Self:
-        """Fit to points X (N, d) and values y (N,), or (N, m) for m outputs.
+        """Fit to points X (N, d) and values y (N,), or (N, m) for m outputs, or to `Runs`.
 
         `gradients` is (N, d), or (N, m, d), in the units of X and y, with NaN for a derivative
         that was not computed. `coarse` is a fitted surrogate of a cheaper model, for these runs
-        to correct. A long fit shows its progress on standard error, unless `progress` is False,
-        or a function to call with the share of the work that is done.
+        to correct. `axes` gives each curve among the outputs the name and the points of its axis.
+        A long fit shows its progress on standard error, unless `progress` is False, or a function
+        to call with the share of the work that is done.
         Data that cannot be used raises a ValueError, and doubtful data a `GradpceWarning`.
         """
         settings = arguments.settings_of(
@@ -112,13 +121,18 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         )
         if not (coarse is None or isinstance(coarse, SparsePCE) and coarse.__sklearn_is_fitted__()):
             raise InputError("coarse must be a SparsePCE that has been fitted to the coarse runs")
-        runs = training.runs_of(self.inputs, self.correlation, X, y, gradients, settings)
-        cheap = None if coarse is None else coarse._fitted()
-        transform = getattr(self, "transform", None)
-        expansion = building.build(runs, settings, transform, cheap, progress, _warn)
-        _warn(later := doubts_about_tails(expansion))
-        expansion = replace(expansion, warnings=expansion.warnings + later)
-        named_columns = arguments.column_names(X) is not None
+        checked = training.training_of(self.inputs, self.correlation, X, y, gradients, settings)
+        names, cheap = checked.runs.names, None if coarse is None else coarse._fitted()
+        axes = training.axes_of(axes, names.outputs)
+        fitter = building.fitter_of(checked, settings, vars(self)["transform"], self.bounds, cheap)
+        early = _warned(worded(diagnosing.before_fit(fitter), names))
+        with as_asked(progress) as told:
+            expansion = building.build(fitter, never_back(told))
+            if told is not None:
+                told(1.0)
+        later = _warned(worded([*expansion.diagnostics, *tails.diagnostics(expansion)], names))
+        expansion = replace(expansion, diagnostics=early + later, axes=axes)
+        named_columns = isinstance(X, Runs) or arguments.column_names(X) is not None
         self._adopt(expansion, training.declared_names(self.inputs), named_columns)
         return self
 
@@ -140,9 +154,18 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     @property
     def transform_(self) -> Any:
-        """Whether `coef_` describes the output (None) or its logarithm ("log")."""
-        names = [transform.name for transform in self._fitted().transforms]
-        return self._by_output(np.array(names, dtype=object))
+        """Whether `coef_` describes the output (None), its logarithm ("log") or its "logit"."""
+        return self._by_output(self._fitted().transforms.name)
+
+    @property
+    def polynomials_(self) -> list[str]:
+        """Each input's family of polynomials in `coef_`, such as "hermite"."""
+        return [family.kind for family in self._fitted().joint.families]
+
+    @property
+    def axes_(self) -> Axes:
+        """The name and the points of each curve's axis."""
+        return {curve: (name, x.copy()) for curve, (name, x) in self._fitted().axes.items()}
 
     @property
     def coarse_weight_(self) -> Any:
@@ -152,7 +175,12 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
     @property
     def warnings_(self) -> list[str]:
         """The warnings that the fit gave."""
-        return list(self._fitted().warnings)
+        return self._fitted().warnings
+
+    @property
+    def diagnostics_(self) -> list[Diagnostic]:
+        """The same as findings, each with its `kind`, `output`, `inputs`, `rows` and `message`."""
+        return list(self._fitted().diagnostics)
 
     def save(self, path: str | os.PathLike[str], *, with_runs: bool = False) -> None:
         """Write the fitted surrogate to a versioned file, without pickle, for `load`.
@@ -163,6 +191,10 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         del parameters["inputs"], parameters["correlation"]  # the expansion holds them
         if not isinstance(self.random_state, int | np.integer):
             parameters["random_state"] = None
+        if isinstance(self.bounds, Mapping):
+            parameters["bounds"] = {name: pair_of(pair) for name, pair in self.bounds.items()}
+        elif self.bounds is not None:
+            parameters["bounds"] = pair_of(self.bounds)
         record = {
             "parameters": parameters,
             "declared_names": self._declared_names,
@@ -182,10 +214,15 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     def _standardized(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
         """New points in the order of `input_names_`: in the user's units, and standardized."""
-        joint = self._fitted().joint
-        by_name = bool(hasattr(self, "feature_names_in_") or self._declared_names)
-        points, xi, doubts = training.new_points(joint, X, by_name)
-        _warn(doubts)
+        expansion, by_name = self._fitted(), hasattr(self, "feature_names_in_")
+        points, names = training.new_points(
+            expansion.joint, X, by_name or bool(self._declared_names)
+        )
+        xi = expansion.joint.standardize(points)
+        for message in validation.extrapolations(
+            expansion.joint, expansion.reach, points, xi, names
+        ):
+            warnings.warn(message, GradpceWarning, stacklevel=3)
         return points, xi
 
 
@@ -202,7 +239,8 @@ def load(path: str | os.PathLike[str]) -> SparsePCE:
     return estimator
 
 
-def _warn(messages: Iterable[str]) -> None:
-    """Warn at the user's line, from a function that `fit` or `predict` has called."""
-    for message in messages:
-        warnings.warn(message, GradpceWarning, stacklevel=4)
+def _warned(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """Warn of each at the line that called `fit`."""
+    for one in (diagnostics := list(diagnostics)):
+        warnings.warn(one.message, GradpceWarning, stacklevel=3)
+    return diagnostics

@@ -147,12 +147,15 @@ def test_an_error_is_one_line_and_changes_nothing(gradpce, line, cause):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_a_point_outside_is_named_by_column_and_line(gradpce, runs):
-    runs.loc[6, "c"] = 1.5
+def test_runs_outside_the_range_are_left_out_unless_they_are_most(gradpce, runs):
+    runs.loc[[6, 9], "c"] = 1.5
     runs.to_csv("runs.csv", index=False)
-    assert "'c' is outside its distribution, uniform(low=-1, high=1), in line 8" in (
-        gradpce(FIT, status=1).err
-    )
+    printed = gradpce(f"{FIT} --method l1 --degree 2")
+    assert "left out 2 runs outside the declared range: the input 'c'" in printed.err
+    assert "uniform(low=-1, high=1), in lines 8 and 11" in printed.err
+    assert "lift: 28 runs" in printed.out
+    runs.assign(c=1000 * runs.c).to_csv("runs.csv", index=False)
+    assert "of 30 runs outside, the units are probably wrong" in gradpce(FIT, status=1).err
 
 
 def test_a_long_fit_shows_progress_off_standard_output(gradpce, monkeypatch):

@@ -158,8 +158,8 @@ def test_new_points_keep_away_from_the_earlier_ones(gradpce):
     assert "line 3" in gradpce("sample --inputs inputs.yaml -n 8 --after first.csv", status=1).err
 
 
-@pytest.mark.parametrize("command", [f"{FIT} -o y.pce --no-plots", "predict y.pce runs.csv"])
-def test_the_quick_commands_load_no_slow_library(gradpce, normal, command):
+def test_predict_loads_no_slow_library(gradpce, normal):
+    command = "predict y.pce runs.csv"
     gradpce(f"{FIT} {LINEAR} -o y.pce --no-plots")
     code = "import sys, gradpce.cli; assert not gradpce.cli.main(); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, *command.split()], capture_output=True)

@@ -156,7 +156,7 @@ def test_the_default_fit_bounds_the_answers_under_a_logarithm_and_a_copula():
     def function(a, b):
         return np.exp(0.4 * a + np.sin(b)) + 0.1 * abs(a)
 
-    X = points(inputs, 30, R)
+    X = points(inputs, 80, R)
     pce = SparsePCE(inputs, correlation=R, transform="log").fit(X, function(X.x0, X.x1))
     z = np.stack(np.meshgrid(*[np.linspace(-7, 7, 281)] * 2, indexing="ij"), axis=-1)
     weights = stats.multivariate_normal(cov=R).pdf(z)

@@ -57,17 +57,18 @@ def test_a_pole_at_the_end_of_an_input_is_doubted_and_a_bounded_output_is_not():
     assert lacking(fitted(stats.t(2), lambda x, u: np.arctan(x) + u, degree=None)) == []
 
 
-def test_the_interval_reaches_variance_that_lies_beyond_the_runs():
+def test_a_variance_that_no_runs_could_pin_down_is_doubted():
     pce = fitted(stats.t(3), np.add, degree=None)
-    low, high = pce.variance_interval_
-    assert 2.5 < low < 3 + 1 / 3 < high < 4.5
-    assert (lacking(pce), pce.kurtosis_) == ([], np.inf)
+    assert pce.variance_ == pytest.approx(3 + 1 / 3, rel=0.2)
+    assert [one.kind for one in pce.diagnostics_] == ["long tail"]
+    assert pce.kurtosis_ == np.inf
 
 
-def test_a_slight_term_of_high_degree_decides_no_moment():
-    X = np.linspace(-6, 6, 60)[:, None]
-    y = X[:, 0] + 5e-3 * np.polynomial.HermiteE.basis(16)(X[:, 0]) / 4.6e6
-    arguments = {"method": "least_squares", "degree": 16}
-    assert SparsePCE(**arguments).fit(X, y).kurtosis_ == pytest.approx(3, abs=0.01)
-    pce = SparsePCE(transform="log", **arguments).fit(X, np.exp(y / 2))
-    assert pce.variance_ == pytest.approx(stats.lognorm(0.5).var(), rel=0.01)
+def test_slight_terms_of_high_degree_decide_no_moment():
+    def ripple(x, u):
+        return x + u + 0.2 * np.sin(2 * x)
+
+    rng = np.random.default_rng(0)
+    y = ripple(rng.normal(size=10**6), rng.uniform(-1, 1, 10**6))
+    pce = fitted(stats.norm(), ripple, degree=None)
+    assert pce.kurtosis_ == pytest.approx(stats.kurtosis(y, fisher=False), abs=0.05)

@@ -59,7 +59,7 @@ def test_a_sample_follows_the_law_of_the_output():
 @pytest.mark.filterwarnings("error::gradpce.errors.GradpceWarning")
 def test_the_examples_of_the_pages_on_inputs_and_results_run():
     for name in ("inputs.md", "results.md"):
-        page, names = (Path(__file__).parents[3] / "docs" / name).read_text(encoding="utf-8"), {}
+        page, names = (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8"), {}
         for language, text in re.findall(r"(?ms)^```(\w+)\n(.*?)^```$", page):
             if language == "yaml":
                 assert Joint.declared(yaml.safe_load(text)).correlated

@@ -37,7 +37,7 @@ def test_a_series_of_three_modes_takes_few_fits_and_is_exact(method, tmp_path):
     variance = T**2 / 3 + 4 / 45 * np.sin(3 * T) ** 2 + T**4 / 9
     np.testing.assert_allclose(pce.variance_, variance, atol=1e-6)
     np.testing.assert_allclose(pce.sobol_first_[1:, 0], T[1:] ** 2 / 3 / variance[1:], atol=1e-6)
-    assert [doubt[:27] for doubt in pce.warnings_] == ["1 output ('y0') is constant"]
+    assert [(one.kind, one.output) for one in pce.diagnostics_] == [("constant", 0)]
 
     pce.save(tmp_path / "series.pce")
     loaded = load(tmp_path / "series.pce")

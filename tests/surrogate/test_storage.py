@@ -47,7 +47,7 @@ def test_everything_survives_the_round_trip(tmp_path, method, named):
     pce.save(tmp_path / "one.pce")
     loaded = load(tmp_path / "one.pce")
     for name in dir(pce):
-        if name.endswith("_") and name[0] != "_" and name != "details_":
+        if name.endswith("_") and name[0] != "_" and name not in ("details_", "diagnostics_"):
             np.testing.assert_array_equal(getattr(loaded, name), getattr(pce, name), name)
     np.testing.assert_array_equal(loaded.predict_gradient(X), pce.predict_gradient(X))
     loaded.save(tmp_path / "two.pce")
@@ -82,9 +82,9 @@ def test_a_missing_array_is_damage(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     def newer(header):
-        return json.dumps(json.loads(header) | {"format_version": 3})
+        return json.dumps(json.loads(header) | {"format_version": 4})
 
-    with pytest.raises(FormatError, match="format version 3.*Upgrade"):
+    with pytest.raises(FormatError, match="format version 4.*Upgrade"):
         load(rewritten(tmp_path / "new.pce", "surrogate.json", newer))
 
 

@@ -17,6 +17,7 @@ from gradpce.basis.declarations import parse_inputs
 from gradpce.basis.laws.law import Law
 from gradpce.basis.laws.listed import Listed
 from gradpce.basis.laws.scipy_laws import parameters_of
+from gradpce.basis.laws.truncated import Truncated
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, Family, jacobi, laguerre
 from gradpce.basis.tabulated import Tabulated
 from gradpce.basis.tails import tail_index
@@ -168,6 +169,21 @@ def as_input(distribution: Any) -> Input:
         mean, std = _beta_moments(a, b)
         return _ToBeta(jacobi(a, b), low, high, mean, std, distribution, a, b)
     return _ToNormal(HERMITE, low, high, 0.0, 1.0, distribution)
+
+
+def alternative(distribution: Any, usual: Input) -> Input | None:
+    """The other variable of an unbounded input, if it has one: x itself, or its normal score.
+
+    Only polynomials in x are exact for powers of x, and only those in the score follow 1/x or
+    log x into a tail. Which is `usual` depends on the name that the law was declared by.
+    """
+    if np.isfinite(usual.high - usual.low) or type(usual) not in (Input, _ToNormal):
+        return None
+    if type(usual) is Input:
+        normal = _ToNormal(HERMITE, usual.low, usual.high, 0.0, 1.0, distribution)
+        return None if usual.family == HERMITE else normal
+    other = _with_own_polynomials(Truncated(distribution, usual.low, usual.high))
+    return other if type(other) is Input else None
 
 
 def _with_own_polynomials(law: Law) -> Input:

@@ -1,6 +1,6 @@
 """All the inputs together: their names, laws and correlations."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from gradpce.basis import copula
 from gradpce.basis.declarations import frozen, parse_inputs, split_correlations
-from gradpce.basis.inputs import STANDARD_NORMAL, Input, as_input, slopes, standardize
+from gradpce.basis.inputs import STANDARD_NORMAL, Input, alternative, as_input, slopes, standardize
 from gradpce.basis.laws.adoption import from_record
 from gradpce.basis.laws.law import Law
 from gradpce.basis.laws.listed import Listed
@@ -18,6 +18,7 @@ from gradpce.basis.polynomials import Family
 from gradpce.errors import InputError
 
 _STANDARD = stats.norm()
+_TYPICAL_POINTS = 4096
 
 
 class Joint(Mapping[str, Any]):
@@ -26,11 +27,17 @@ class Joint(Mapping[str, Any]):
     Points are (N, d) floats in the user's units, where a word is its position among its input's
     words. Each input has a standardized variable xi of its own, whether or not it is correlated.
     `correlation` is Pearson's, of the inputs, and `normal_correlation` that of their normal scores.
+    The inputs in `swapped` have their `alternative` variable.
     """
 
     def __init__(
-        self, names: Sequence[str], laws: Sequence[Any], pairs: Sequence[copula.Pair] = ()
+        self,
+        names: Sequence[str],
+        laws: Sequence[Any],
+        pairs: Sequence[copula.Pair] = (),
+        swapped: Collection[str] = (),
     ) -> None:
+        self.swapped = frozenset(swapped)
         self.names, self.laws, self.dimension = tuple(names), tuple(laws), len(names)
         self._by_name = dict(zip(self.names, self.laws, strict=True))
         self.correlation = copula.matrix_of(pairs, self.names)
@@ -76,7 +83,8 @@ class Joint(Mapping[str, Any]):
         """What `record` described. An input with no distribution is standard normal."""
         inputs = record["inputs"]
         laws = [from_record(one) if one["distribution"] else _STANDARD for one in inputs]
-        joint = Joint([one["name"] for one in inputs], laws, record.get("correlation", ()))
+        names, swapped = [one["name"] for one in inputs], record.get("swapped", ())
+        joint = Joint(names, laws, record.get("correlation", ()), swapped)
         for one, family in zip(inputs, joint.families, strict=True):
             if "family" in one and one["family"] != family.record():
                 raise ValueError("its polynomials are not those of its distributions")
@@ -88,13 +96,19 @@ class Joint(Mapping[str, Any]):
         for one, family in zip(inputs, self.families if polynomials else (), strict=False):
             one["family"] = family.record()
         pairs = [list(pair) for pair in self._pairs()]
-        return {"inputs": inputs} | ({"correlation": pairs} if pairs else {})
+        more = {"correlation": pairs, "swapped": polynomials and sorted(self.swapped)}
+        return {"inputs": inputs} | {key: value for key, value in more.items() if value}
 
     def arranged(self, names: Sequence[str]) -> "Joint":
         """The same inputs in the order of `names`."""
         if tuple(names) == self.names:
             return self
-        return Joint(names, [self[name] for name in names], self._pairs())
+        return Joint(names, [self[name] for name in names], self._pairs(), self.swapped)
+
+    def swapping(self, names: Collection[str]) -> "Joint":
+        """The same inputs, of which just those in `names` have their alternative variable."""
+        same = self.swapped == set(names)
+        return self if same else Joint(self.names, self.laws, self._pairs(), names)
 
     def __getitem__(self, name: str) -> Any:
         return self._by_name[name]
@@ -123,7 +137,17 @@ class Joint(Mapping[str, Any]):
     @cached_property
     def inputs(self) -> list[Input]:
         """Each input's polynomials, and its map to the standardized variable."""
-        return [STANDARD_NORMAL if law is _STANDARD else as_input(law) for law in self.laws]
+        usual = [STANDARD_NORMAL if law is _STANDARD else as_input(law) for law in self.laws]
+        return [
+            alternative(law, one) or one if name in self.swapped else one
+            for (name, law), one in zip(self.items(), usual, strict=True)
+        ]
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """Quasi-random standardized points that follow the joint law, the same at every call."""
+        unit = stats.qmc.Sobol(self.dimension, seed=0).random(_TYPICAL_POINTS)
+        return self.standard_from_unit(unit + 2.0**-31)
 
     @cached_property
     def families(self) -> tuple[Family, ...]:

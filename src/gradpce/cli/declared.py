@@ -1,4 +1,4 @@
-"""Options that name inputs: the inputs' file with --correlation, and --group."""
+"""Options that declare or name things: the inputs with --correlation, --bounds and --group."""
 
 import difflib
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
 from gradpce.phrases import quoted
+from gradpce.surrogate.transforms import pair_of
 from gradpce.tables.correlations import read_correlations
 from gradpce.tables.inputs_file import read_inputs
 
@@ -35,6 +36,22 @@ def inputs_of(arguments: Namespace) -> Joint:
         return Joint(joint.names, joint.laws, [*joint.record().get("correlation", []), *pairs])
     except InputError as error:
         raise InputError(f"--correlation: {error}") from None
+
+
+def bounds_of(arguments: Namespace) -> dict[str, tuple[float, float]] | None:
+    """The ranges of --bounds by output. A side that is empty or "none" is open."""
+    bounds = {}
+    for text in map(" ".join, arguments.bounds):
+        name, _, pair = text.rpartition("=")
+        ends = re.split(r"\s*[,:]\s*|\s+", pair.strip("()[] "))
+        try:
+            open_ends = [None if end.lower() in ("", "none", "null") else end for end in ends]
+            bounds[name.strip() or "*"] = pair_of(open_ends)
+        except InputError:
+            raise InputError(
+                f"--bounds takes a lower and a greater upper bound, as in 0,inf: '{text}'"
+            ) from None
+    return bounds or None
 
 
 def groups_of(arguments: Namespace, inputs: Sequence[str]) -> list[list[str]]:

@@ -1,29 +1,24 @@
-"""`gradpce fit`. It calls what is behind `SparsePCE`, without scikit-learn or pandas."""
+"""`gradpce fit`."""
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
 
 import numpy as np
+from sklearn.base import clone
 
 from gradpce.basis.joint import Joint
 from gradpce.cli import gradients
-from gradpce.cli.declared import inputs_of
+from gradpce.cli.declared import bounds_of, inputs_of
 from gradpce.cli.destinations import check_surrogate, is_surrogate
 from gradpce.cli.presenting import Origin, Presentation
 from gradpce.cli.terminal import reported_warnings, warn
-from gradpce.data import Names
+from gradpce.diagnostics import Diagnostic
 from gradpce.errors import InputError
-from gradpce.report.series import FEW
+from gradpce.estimator import SparsePCE, load
 from gradpce.report.summary import Summary
-from gradpce.statistics.doubts import doubts_about_tails
-from gradpce.surrogate import building
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.intake import training
-from gradpce.surrogate.intake.arguments import settings_of
-from gradpce.surrogate.io import storage
 from gradpce.surrogate.progress import shown
 from gradpce.tables.formats import naming
 from gradpce.tables.points import shown_inputs
@@ -43,118 +38,80 @@ def _run(arguments: Namespace, doubts: list[str]) -> None:
             raise InputError(f"{saved} is the coarse surrogate: give -o another file")
     plots = None if arguments.no_plots else arguments.plots or saved and saved.parent
     presentation = Presentation(arguments, joint.names, saved, plots)
+    pce = _estimator(arguments, joint)
     runs = _read(arguments, arguments.runs, joint, list(dict.fromkeys(arguments.output)))
-
-    _warn(runs.notes)
-    coarse = _coarse(arguments, joint, runs.outputs)
-    with naming(arguments.runs):
-        expansion = _fit(arguments, joint, runs, coarse, "Fitting", _warn)
+    for note in runs.notes:
+        warn(note)
+    coarse = _coarse(arguments, pce, joint, list(runs.names.outputs))
+    earlier = [Diagnostic("table", message=message) for message in doubts]
+    with naming(*arguments.runs):
+        expansion = pce.fit(runs, coarse=coarse)._fitted()
+    pce._expansion = replace(expansion, diagnostics=[*earlier, *expansion.diagnostics])
     # The surrogate is saved first, so that nothing that follows can lose it.
-    _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
-    baseline = _fit_values_alone(arguments, expansion, runs, coarse)
-    if baseline:
-        for output in _checked(baseline):
-            _warn(gradients.doubts(baseline.select([output]), runs, output, doubts))
-    if doubts != expansion.warnings:
-        _save(arguments, expansion := replace(expansion, warnings=list(doubts)))
+    if saved:
+        pce.save(saved, with_runs=arguments.with_runs)
+    origin = _origin(expansion, _fit_values_alone(pce, runs, coarse), runs)
     hint = "Add -o FILE to save the surrogate and draw plots."
-    origin = _origin(expansion, baseline, runs)
-    presentation.deliver(expansion, doubts, origin, [f"Saved {saved}" if saved else hint])
+    presentation.deliver(pce._fitted(), doubts, origin, [f"Saved {saved}" if saved else hint])
 
 
-def _read(arguments: Namespace, path: Any, joint: Joint, outputs: list[str]) -> RunTable:
-    reading = {key: getattr(arguments, key) for key in ("decimal", "encoding")}
-    reading["sheet"] = arguments.sheet if path is arguments.runs else None
-    return read_runs(
-        path,
+def _estimator(arguments: Namespace, joint: Joint) -> SparsePCE:
+    same = ("degree", "max_terms", "method", "delta", "solver")
+    return SparsePCE(
         joint,
-        outputs,
-        arguments.pattern,
-        with_gradients=not arguments.no_gradients,
-        **reading,
+        transform=None if arguments.transform == "none" else arguments.transform,
+        bounds=bounds_of(arguments),
+        random_state=arguments.seed,
+        **{key: getattr(arguments, key) for key in same},
     )
 
 
-def _coarse(arguments: Namespace, joint: Joint, outputs: list[str]) -> Expansion | None:
+def _read(arguments: Namespace, paths: list[Path], joint: Joint, outputs: list[str]) -> RunTable:
+    return read_runs(
+        paths,
+        joint,
+        outputs,
+        arguments.pattern,
+        sheet=arguments.sheet if paths is arguments.runs else None,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+        with_gradients=not arguments.no_gradients,
+    )
+
+
+def _coarse(
+    arguments: Namespace, fine: SparsePCE, joint: Joint, outputs: list[str]
+) -> SparsePCE | None:
     """The surrogate in the file of --coarse, or that of the runs in it."""
     if (path := arguments.coarse) is None:
         return None
     if path.suffix == ".pce" or path.is_file() and is_surrogate(path):
-        return storage.read(path)[0]
-
-    def warn_of_coarse(messages: list[str]) -> None:
-        _warn(f"in the coarse runs, {message}" for message in messages)
-
-    runs = _read(arguments, path, joint, outputs)
-    warn_of_coarse(runs.notes)
-    with naming(path):
-        return _fit(arguments, joint, runs, None, "Fitting the coarse runs", warn_of_coarse)
-
-
-def _fit(
-    arguments: Namespace,
-    joint: Joint,
-    runs: RunTable,
-    coarse: Expansion | None,
-    task: str,
-    tell: Callable[[list[str]], None],
-) -> Expansion:
-    parameters = _parameters(arguments)
-    transform = parameters.pop("transform")
-    settings = settings_of(**parameters)
-    names = Names(joint.names, runs.outputs, runs.labels, runs.row_word)
-    y = runs.values if len(runs.outputs) > 1 else runs.values[:, 0]
-    checked = training.runs_of(joint, None, runs.points, y, runs.gradients, settings, names)
-    with shown(task) as told:
-        expansion = building.build(checked, settings, transform, coarse, told, tell)
-    tell(doubts_about_tails(expansion))
-    return expansion
+        return load(path)
+    runs = _read(arguments, [path], joint, outputs)
+    quietly = warnings.catch_warnings(action="ignore")
+    with naming(path), quietly, shown("Fitting the coarse runs") as told:
+        coarse: SparsePCE = clone(fine).fit(runs, progress=told)
+    for message in [*runs.notes, *coarse.warnings_]:
+        warn(f"in the coarse runs, {message}")
+    return coarse
 
 
-def _parameters(arguments: Namespace) -> dict[str, Any]:
-    """The options as the arguments of `SparsePCE`."""
-    same = ("degree", "max_terms", "method", "delta", "solver")
-    transform = None if arguments.transform == "none" else arguments.transform
-    return {key: getattr(arguments, key) for key in same} | {
-        "random_state": arguments.seed,
-        "transform": transform,
-    }
-
-
-def _save(arguments: Namespace, expansion: Expansion) -> None:
-    if arguments.save:
-        names = {"declared_names": expansion.input_names, "named_columns": True}
-        record = {"parameters": _parameters(arguments)} | names
-        storage.write(arguments.save, expansion, record, arguments.with_runs)
-
-
-def _fit_values_alone(
-    arguments: Namespace, expansion: Expansion, runs: RunTable, coarse: Expansion | None
-) -> Expansion | None:
+def _fit_values_alone(pce: SparsePCE, runs: RunTable, coarse: SparsePCE | None) -> Expansion | None:
     """The same fit without the gradients, to tell what they were worth."""
-    if not expansion.figures("n_gradients").any() or np.isnan(expansion.figures("cv_error")).all():
+    if not runs.has_gradients or np.isnan(pce.cv_error_).all():
         return None
-    if len(chosen := {transform.name for transform in expansion.transforms}) == 1:
-        arguments = Namespace(**vars(arguments) | {"transform": chosen.pop()})
-    runs = replace(runs, gradients=np.broadcast_to(np.nan, runs.gradients.shape))
-    with warnings.catch_warnings(action="ignore"):
+    other: SparsePCE = clone(pce)
+    if pce.bounds is None and len(chosen := set(pce._fitted().transforms.name)) == 1:
+        other.set_params(transform=chosen.pop())
+    with warnings.catch_warnings(action="ignore"), shown("Fitting without gradients") as told:
         try:
-            return _fit(
-                arguments, expansion.joint, runs, coarse, "Fitting without gradients", _warn
-            )
+            return other.fit(runs.without_gradients(), coarse=coarse, progress=told)._fitted()
         except InputError:
             return None  # too few values for least squares
 
 
-def _checked(baseline: Expansion) -> list[int]:
-    """The outputs whose gradients are checked: those that the others are combinations of."""
-    if baseline.mixing is None:
-        return list(range(len(baseline.output_names)))
-    return list(baseline.mixing.members[:FEW].tolist())
-
-
 def _origin(expansion: Expansion, baseline: Expansion | None, runs: RunTable) -> Origin:
-    joint = expansion.joint
+    joint, word = expansion.joint, runs.names.row_word
 
     def keys(output: int) -> Summary:
         without = baseline.qualities[output] if baseline else None
@@ -164,15 +121,7 @@ def _origin(expansion: Expansion, baseline: Expansion | None, runs: RunTable) ->
             "unused_columns": runs.unused_columns,
         }
 
-    causes = [
-        f"{runs.row_word} {row}: {cause}"
-        for row, cause in zip(runs.failed, runs.causes, strict=True)
-    ]
+    causes = [f"{word} {row}: {cause}" for row, cause in zip(runs.failed, runs.causes, strict=True)]
     cause = "cause" + "_of_failure" * ("cause" in joint)
     failures = shown_inputs(joint, runs.failed_points) | {cause: causes}
-    return Origin([f"{runs.row_word} {row}" for row in runs.rows], failures, keys)
-
-
-def _warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warn(message)
+    return Origin([f"{word} {row}" for row in runs.rows], failures, keys)

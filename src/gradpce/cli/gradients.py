@@ -1,15 +1,10 @@
-"""What the gradients were worth, and whether they are right, by a fit that has not seen them."""
-
-from collections.abc import Iterator, Sequence
+"""What the gradients were worth, by a fit that has not seen them."""
 
 import numpy as np
 
-from gradpce.recovery.fit import Fit
 from gradpce.report.summary import Summary
 from gradpce.report.wording import EXACT
-from gradpce.surrogate import gradient_checks
-from gradpce.surrogate.expansion import Expansion, Quality
-from gradpce.tables.runs import RunTable
+from gradpce.surrogate.expansion import Quality
 
 
 def worth(quality: Quality, without: Quality | None, values: np.ndarray) -> Summary:
@@ -22,22 +17,6 @@ def worth(quality: Quality, without: Quality | None, values: np.ndarray) -> Summ
         "gradients_helped": None if verdict is None else verdict > 0,
         "gradients_hurt": None if verdict is None else verdict < 0,
     }
-
-
-def doubts(single: Expansion, runs: RunTable, output: int, raised: Sequence[str]) -> Iterator[str]:
-    """Hold an output's gradients to `single`, its fit without them. Repeats nothing `raised`."""
-    joint, (name,), (transform,) = single.joint, single.output_names, single.transforms
-    said = " ".join(one for one in raised if one.startswith(gradient_checks.opening(name)))
-    if gradient_checks.EVERY_INPUT in said:
-        return
-    xi, values = joint.standardize(runs.points), transform.forward(runs.values[:, output])
-    gradients = joint.standardize_gradients(runs.points, xi, runs.gradients[:, output])
-    gradients /= transform.slope(values)[:, None]
-    error = single.qualities[0].cv_error * values.std(ddof=1)
-    fit = Fit(single.basis, single.coef[0], cv_rmse=error)
-    found = gradient_checks.against_surrogate(xi, values, gradients, fit)
-    new = [one for one in found if f"'{joint.names[one.inputs[0]]}'" not in said]
-    yield from gradient_checks.messages(new, name, joint.names)
 
 
 def _verdict(quality: Quality, without: Quality, values: np.ndarray) -> int:

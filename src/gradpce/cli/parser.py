@@ -22,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         # Before Python 3.13, argparse takes the value in `--below -1e-3` for an option.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
@@ -64,7 +64,13 @@ def build_parser() -> argparse.ArgumentParser:
 def _fit(parser: argparse.ArgumentParser) -> None:
     parser.epilog = _FIT_EXAMPLE
     add = parser.add_argument
-    add("runs", type=Path, metavar="RUNS", help="CSV, TSV, whitespace table, Parquet or xlsx")
+    add(
+        "runs",
+        type=Path,
+        nargs="+",
+        metavar="RUNS",
+        help="CSV, TSV, whitespace table, Parquet, xlsx or npz; or two files: inputs, then outputs",
+    )
     _inputs(parser)
     add(
         "--output",
@@ -87,6 +93,14 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         choices=["none", "log", "auto"],
         default="none",
         help="fit the output's logarithm; auto does so where that is better (default: none)",
+    )
+    add(
+        "--bounds",
+        action="append",
+        nargs="+",
+        default=[],
+        metavar="LOW,HIGH",
+        help="the output's range, as in 0,inf; for one of several outputs, NAME=LOW,HIGH",
     )
     add("--coarse", type=Path, metavar="FILE", help="a coarser model's surrogate, or its runs")
     add("--method", choices=["auto", "l1", "least_squares"], default="auto", help="default: auto")
@@ -111,6 +125,7 @@ def _predict(parser: argparse.ArgumentParser) -> None:
     add("points", type=Path, metavar="POINTS", help="a table with a column for each input")
     add("--std", action="store_true", help="add the standard deviation of each prediction's error")
     add("--gradients", action="store_true", help="predict the derivatives too")
+    add("--long", action="store_true", help="a row for each step of a curve, with its axis")
     add("--keep", action="append", default=[], metavar="COLUMN", help="copy this column of POINTS")
     _writing(parser)
     _reading(parser)

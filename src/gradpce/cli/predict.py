@@ -1,5 +1,6 @@
 """`gradpce predict`."""
 
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from gradpce.cli.terminal import say
 from gradpce.data import Names
 from gradpce.errors import InputError
 from gradpce.phrases import counted, quoted
+from gradpce.report.wording import along
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.intake import validation
 from gradpce.surrogate.io import storage
@@ -49,8 +51,33 @@ def run(arguments: Namespace) -> None:
             say(f"warning: {note}")
         results = _predictions(expansion, found, len(titles), predict)
     columns |= shown_inputs(joint, found.points) | dict(zip(titles, results.T, strict=True))
+    if arguments.long:
+        columns = _by_step(expansion, columns, titles)
+        check_table(arguments, len(next(iter(columns.values()))))
     deliver_table(arguments, columns)
+    for curve, (axis, at) in () if arguments.long else expansion.axes.items():
+        say(f"{curve}_0 to {curve}_{len(at) - 1} are at {along(axis, at)}. --long lists them")
     _compare(outputs, results, true)
+
+
+def _by_step(expansion: Expansion, columns: dict[str, Any], titles: list[str]) -> dict[str, Any]:
+    """A row for each point and step, in which a curve is one column beside that of its axis."""
+    axes = list(expansion.axes.values())
+    if not axes or any(
+        name != axes[0][0] or not np.array_equal(at, axes[0][1]) for name, at in axes
+    ):
+        raise InputError("--long needs a surrogate with curves, all on one axis")
+    (axis, at), curves = axes[0], "|".join(map(re.escape, expansion.axes))
+    steps: dict[str, dict[int, Any]] = {}
+    for title in titles:
+        if step := re.fullmatch(rf"(d?(?:{curves}))_(\d+)({STD}|/d.*)?", title):
+            steps.setdefault(step[1] + (step[3] or ""), {})[int(step[2])] = columns.pop(title)
+    long = {title: np.repeat(column, len(at)) for title, column in columns.items()}
+    long[f"{axis} (axis)" if axis in long else axis] = np.resize(at, len(next(iter(long.values()))))
+    return long | {
+        title: np.column_stack([by_step[k] for k in range(len(at))]).ravel()
+        for title, by_step in steps.items()
+    }
 
 
 def _predictor(
@@ -87,7 +114,7 @@ def _predictions(
     points = found.points if len(complete) == len(found.points) else found.points[complete]
     names = Names(joint.names, (), np.asarray(table.numbers)[complete], table.row_word)
     xi = joint.standardize(points)
-    for message in validation.extrapolations(joint, points, xi, names):
+    for message in validation.extrapolations(joint, expansion.reach, points, xi, names):
         say(f"warning: {message}")
     results = np.full((len(found.points), width), np.nan, order="F")
     step = max(1, _CELLS_AT_ONCE // (width + joint.dimension))

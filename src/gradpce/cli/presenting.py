@@ -91,6 +91,8 @@ class Presentation:
         if self._json:
             files = {"surrogate": self._surrogate, "plots": plots, "report": self._report}
             result = _together(expansion, summaries) | {"warnings": doubts} | files
+            if axes := expansion.axes.items():
+                result["axes"] = {curve: {"name": name, "points": at} for curve, (name, at) in axes}
             print(json.dumps(storage.plain(result), indent=2, allow_nan=False))
             return
         closing = closing + [f"Drew {listing(plots, _MOST_LISTED_PLOTS)}"] * bool(plots)

@@ -7,7 +7,7 @@ import numpy as np
 from gradpce.phrases import counted, listing
 from gradpce.report.series import Series
 from gradpce.report.summary import Summary, ranked
-from gradpce.report.wording import beside, percent
+from gradpce.report.wording import TRANSFORMS, beside, percent, step
 from gradpce.surrogate.expansion import Expansion
 
 _MOST_INPUTS, _MOST_PAIRS = 10, 3
@@ -22,7 +22,9 @@ def as_text(
 ) -> str:
     """Two paragraphs for each series and for each summary, and the `closing` lines."""
     blocks = [block for one in series for block in _along(expansion, one)]
-    blocks += [block for one in summaries for block in (_overview(one), _sensitivities(one))]
+    blocks += [
+        block for one in summaries for block in (_overview(one, expansion), _sensitivities(one))
+    ]
     blocks += [_CORRELATED if expansion.joint.correlated else [], closing]
     return "\n\n".join("\n".join(lines) for lines in blocks if lines)
 
@@ -30,19 +32,21 @@ def as_text(
 def _along(expansion: Expansion, series: Series) -> list[list[str]]:
     names, std = expansion.output_names, np.sqrt(series.variance.max())
     worst, error = series.worst
+    ends = series.outputs[0], series.outputs[-1], series.widest, worst
+    first, last, widest, worst_name = (step(names[k], expansion.axes) for k in ends)
     lines = {
         "mean": " to ".join(beside(end, std) for end in (series.mean.min(), series.mean.max())),
-        "standard deviation": f"up to {std:.5g}, at {names[series.widest]}",
+        "standard deviation": f"up to {std:.5g}, at {widest}",
         "cross-validated error": "not measured"
         if np.isnan(series.error)
         else f"{percent(series.error)} of the standard deviation; "
-        f"at worst {percent(error)}, at {names[worst]}",
+        f"at worst {percent(error)}, at {worst_name}",
     }
     if len(series.shown) < len(series.outputs):
         lines["summed up from"] = f"{len(series.shown)} evenly spaced outputs"
     title = (
-        f"{series.name}: {counted(len(series.outputs), 'output')} from {names[series.outputs[0]]} "
-        f"to {names[series.outputs[-1]]}, {counted(expansion.n_samples, 'run')}, "
+        f"{series.name}: {counted(len(series.outputs), 'output')} from {first} "
+        f"to {last}, {counted(expansion.n_samples, 'run')}, "
         f"{expansion.qualities[series.widest].n_gradients:,} with gradients"
     )
     pooled = series.indices(expansion.input_names) | {"variance": std**2, "intervals": None}
@@ -53,7 +57,7 @@ def _aligned(lines: dict[str, str]) -> list[str]:
     return [f"  {key:23} {value}" for key, value in lines.items()]
 
 
-def _overview(one: Summary) -> list[str]:
+def _overview(one: Summary, expansion: Expansion) -> list[str]:
     intervals, std = one["intervals"], one["std"]
 
     def number(value: float) -> str:
@@ -70,7 +74,8 @@ def _overview(one: Summary) -> list[str]:
         else f"{percent(one['cv_error'])} of the standard deviation",
         "gradients": _gradients(one),
         "expansion": f"{counted(one['n_terms'], 'term')} up to degree {one['degree']}, "
-        f"by method {one['method']}" + (", of the logarithm" if one["transform"] else ""),
+        f"by method {one['method']}"
+        + (f", of the {TRANSFORMS[one['transform']]}" if one["transform"] else ""),
     }
     if not np.isnan(one["coarse_weight"]):
         lines["coarse surrogate"] = f"enters with the factor {one['coarse_weight']:.3g}"
@@ -83,8 +88,8 @@ def _overview(one: Summary) -> list[str]:
             lines[key] = f"{lines[key]:12} ({intervals['level']:.0%}: {show(low)} to {show(high)})"
     failed = f"; {one['n_failed']:,} more failed" if one.get("n_failed") else ""
     title = (
-        f"{one['output']}: {counted(one['n_samples'], 'run')}, {one['n_gradients']:,} with "
-        f"gradients{failed}"
+        f"{step(one['output'], expansion.axes)}: {counted(one['n_samples'], 'run')}, "
+        f"{one['n_gradients']:,} with gradients{failed}"
     )
     columns = [title for title in one.get("gradient_columns", {}).values() if title]
     if columns:

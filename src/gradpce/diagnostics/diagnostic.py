@@ -10,6 +10,7 @@ class Diagnostic:
     """What was found, and the positions of the `output`, `inputs` and `rows` that it is about.
 
     `kind` is a key of `messages.TEMPLATES`, and `facts` are the other fields of that template.
+    `message` is empty until `messages.worded` has been told the user's names.
     """
 
     kind: str
@@ -17,3 +18,4 @@ class Diagnostic:
     inputs: tuple[int, ...] = ()
     rows: tuple[int, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
+    message: str = ""

@@ -3,7 +3,7 @@
 import base64
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 from warnings import catch_warnings
 
@@ -34,12 +34,13 @@ def write_report(
     history: Any = None,
     failures: Any = None,
     target_error: float | None = None,
+    maps: Mapping[str, Figure] | None = None,
 ) -> None:
     """Write the report on a fitted `SparsePCE`.
 
     `verdict` is a sentence on how a campaign ended, and `warnings` are shown with the fit's own.
     `history` is a campaign's table of rounds. `failures` is a table of the failed runs, with the
-    inputs and, last, the cause.
+    inputs and, last, the cause. `maps` has a figure for each field, by the stem of its outputs.
     """
     expansion = pce._fitted()
     with catch_warnings(record=True, action="always") as raised:
@@ -61,6 +62,7 @@ def write_report(
         history=[] if history is None else history.to_dict("records"),
         failures={} if failures is None else failures.to_dict("list"),
         target_error=target_error,
+        maps=maps,
     )
 
 
@@ -77,6 +79,7 @@ def write_page(
     history: Sequence[dict[str, Any]] = (),
     failures: dict[str, Sequence[Any]],
     target_error: float | None = None,
+    maps: Mapping[str, Figure] | None = None,
 ) -> None:
     """The page, with a section for each of `summaries`. `runs` names each run of the fit."""
     joint, names, singles = expansion.joint, expansion.output_names, apart(expansion, series)
@@ -93,7 +96,7 @@ def write_page(
             error=np.max([*errors, *(one.error for one in series)]),
             target=target_error,
             last_error=measured[-1]["error"] if measured else None,
-            series=[_series(expansion, one) for one in series[:MOST_SECTIONS]],
+            series=[_series(expansion, one, maps or {}) for one in series[:MOST_SECTIONS]],
             outputs=[
                 _output(expansion, output, summary, runs) | {"apart": output in singles}
                 for output, summary in summaries.items()
@@ -103,6 +106,7 @@ def write_page(
             rounds=_image(plots.rounds(history, target_error)) if measured else None,
             warnings=list(dict.fromkeys([*warnings, *expansion.warnings])),
             failures=_failures(failures, list(summaries.values())),
+            transforms=wording.TRANSFORMS,
             most_rows=_MOST_ROWS,
             most_told=_MOST_WARNINGS_ON_TOP,
         )
@@ -126,7 +130,7 @@ def _output(
     if quality.observed is not None and quality.held_out is not None and summary["variance"] > 0:
         figures["parity"] = plots.parity(expansion.select([output]), summary, runs)
     largest = summary["intervals"]["variance"][1] if summary["intervals"] else summary["variance"]
-    order = tails.totals(expansion.select([output]))[0, 0]
+    order = tails.orders(expansion.select([output])).min()
     return summary | {
         "bounded": np.isfinite(largest) and order > 2,
         "ranked": names[:_MOST_INDICES],
@@ -135,11 +139,15 @@ def _output(
     }
 
 
-def _series(expansion: Expansion, series: Series) -> dict[str, Any]:
-    inputs, names = expansion.input_names, expansion.output_names
+def _series(expansion: Expansion, series: Series, maps: Mapping[str, Figure]) -> dict[str, Any]:
+    stem = series.name.removesuffix("_*")
+    inputs = expansion.input_names
+    told = series.outputs[0], series.outputs[-1], series.widest, series.worst[0]
+    names = {k: wording.step(expansion.output_names[k], expansion.axes) for k in told}
     indices = series.indices(inputs)
     return indices | {
         "name": series.name,
+        "heading": f"The field {stem}" if stem in maps else f"Along {series.name}",
         "count": len(series.outputs),
         "n_shown": len(series.shown),
         "ends": [names[series.outputs[k]] for k in (0, -1)],
@@ -150,7 +158,7 @@ def _series(expansion: Expansion, series: Series) -> dict[str, Any]:
         "worst": names[series.worst[0]],
         "worst_error": series.worst[1],
         "ranked": ranked(indices)[:_MOST_INDICES],
-        "image": _image(plots.along(series, expansion.joint)),
+        "image": _image(maps.get(stem) or plots.along(series, expansion.joint)),
     }
 
 

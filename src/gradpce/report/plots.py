@@ -15,9 +15,9 @@ from gradpce.basis.joint import Joint
 from gradpce.phrases import counted
 from gradpce.report.series import Series
 from gradpce.report.summary import Summary, ranked, results_of
-from gradpce.report.wording import EXACT, percent, shortened
+from gradpce.report.wording import EXACT, TRANSFORMS, percent, shortened
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.quality import relative, root_mean_square
+from gradpce.surrogate.quality import root_mean_square, standard_deviation
 
 _BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#d55e00"
 # Okabe and Ito's colours, which the colour-blind tell apart.
@@ -81,7 +81,7 @@ def parity(single: Expansion, summary: Summary, runs: Sequence[str]) -> Figure:
         title = "Fitted values: not a test, since the fit saw them"
     else:
         count = counted(int(np.isfinite(predicted).sum()), "held-out run")
-        error = relative(root_mean_square(predicted - values), values)
+        error = root_mean_square(predicted - values) / (standard_deviation(values) or np.inf)
         title = f"{count}: error {percent(error)} of the standard deviation"
     ends = [np.nanmin([values, predicted]), np.nanmax([values, predicted])]
     axes.plot(ends, ends, color="0.6", linewidth=1, zorder=0)
@@ -108,7 +108,7 @@ def coefficients(single: Expansion, summary: Summary) -> Figure:
     """The largest terms of one output by name, beside the decay of all of them."""
     figure = Figure(figsize=(9, 4.4), layout="constrained")
     name = shortened(summary["output"])
-    name = f"the logarithm of {name}" if summary["transform"] else name
+    name = f"the {TRANSFORMS[summary['transform']]} of {name}" if summary["transform"] else name
     figure.suptitle(f"Coefficients of {name}, without the constant", fontsize=11)
     if not (terms := summary["terms"]):
         return _constant(figure.add_subplot())

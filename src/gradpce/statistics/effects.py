@@ -23,16 +23,12 @@ def main_effect(summary: Summary, k: int) -> tuple[np.ndarray, np.ndarray, np.nd
         values = law.values if len(law.values) <= len(scores) else np.unique(values)
         scores = special.ndtri(np.mean(law.interval_of(values), axis=0))
     rule = partial(_means, k=k, scores=scores)
-    means, errors = summary.integrated(rule)
-    bounds = np.full((*means.shape, 2), np.nan)
-    for position, part, j in summary.outputs():
-        if draws := summary.draws(part, j):
-            bounds[position] = draws.means(Integral(means[position], errors[position]), rule)
-    return values, means, bounds
+    means = summary.integrated(rule)
+    return values, means.value, summary.within_bounds(summary.intervals(means, rule))
 
 
 def _means(surface: Surface, effort: Effort, k: int, scores: np.ndarray) -> Integral:
-    if surface.log or surface.joined.any():
+    if not np.all(surface.transform.plain) or surface.joined.any():
         effort = effort._replace(seconds=effort.seconds / 2, fewest=effort.fewest // 4)
         return integrals.conditional_means(surface, effort, k, scores)
     # Every term with another input has mean zero.

@@ -13,9 +13,6 @@ from gradpce.statistics.cubature import BLOCKS, normal_blocks, size_for, tilted
 from gradpce.statistics.separable import Separable
 from gradpce.statistics.surface import Surface
 
-_CUTS = (2.5, 3.25, 4, 5, 6, 7, 9)
-_SETTLED = 1e-4
-
 
 class Integral(NamedTuple):
     """A value, and its standard error. The last axis runs over the surface's columns."""
@@ -56,7 +53,9 @@ def moments(surface: Surface, effort: Effort) -> Integral:
     scale, sign = surface.scale, np.sign(surface.scale)
     units = np.array([scale, scale**2, sign, sign**2])
     value[1] = value[1].clip(0)
-    return Integral(value * units + np.outer([1, 0, 0, 0], surface.offset), error * abs(units))
+    value *= units
+    value[0] = np.clip(value[0] + surface.offset, surface.transform.low, surface.transform.high)
+    return Integral(value, error * abs(units))
 
 
 def spread(surface: Surface, effort: Effort) -> Integral:
@@ -64,38 +63,9 @@ def spread(surface: Surface, effort: Effort) -> Integral:
     return Integral(*(one[:2] for one in moments(surface, effort)))
 
 
-def capped(surface: Surface) -> Surface:
-    """With a ceiling on logarithms, whose polynomials may soar in corners that no run has seen."""
-    if not surface.log:
-        return surface
-    return surface.capped(surface.scores(np.vstack(list(normal_blocks(surface.dimension, 2**10)))))
-
-
 def shape(surface: Surface, effort: Effort) -> Integral:
     """The skewness and the kurtosis: (2, C)."""
-    surface, drift = settled(surface, 3)
-    value, error = moments(surface, effort)
-    return Integral(value[2:], np.hypot(error, drift)[2:])
-
-
-@np.errstate(all="ignore")
-def settled(surface: Surface, moment: int) -> tuple[Surface, np.ndarray]:
-    """The surface up to where a row of its `moments` settles, and how much they all still drift.
-
-    As polynomials of high degree are followed further out, a moment first settles, and then grows
-    without bound from terms that no run could test.
-    """
-    surface = capped(surface)
-    if not surface.wild.any():
-        return surface, np.zeros((4, len(surface.unit)))
-    found = np.array([moments(surface.within(cut), Effort(0)).value for cut in _CUTS])
-    drifts = abs(np.diff(found, axis=0))
-    worst = np.nan_to_num(drifts[:, moment] / found[:-1, moment]).max(axis=1)
-    # Once it has begun to grow, it settles again only against a ceiling.
-    growing = worst > np.maximum(3 * np.minimum.accumulate(worst), 0.1)
-    worst[np.maximum.accumulate(growing)] = np.inf
-    best = int(np.argmax(worst <= max(2 * worst.min(), _SETTLED)))
-    return surface.within(_CUTS[best]), drifts[best]
+    return Integral(*(one[2:] for one in moments(surface, effort)))
 
 
 @np.errstate(all="ignore")
@@ -150,9 +120,9 @@ def conditional_means(surface: Surface, effort: Effort, k: int, scores: np.ndarr
         sums.append([weights @ line / weights.sum() for line in lines])
 
     def about_the_mean(means: np.ndarray) -> np.ndarray:
-        if surface.log:
-            return np.asarray(mean * (1 + means[1:]) / (1 + means[0]))
-        return np.asarray(mean + surface.scale * (means[1:] - means[0]))
+        transform, change = surface.transform, means[1:] - means[0]
+        scale = (mean - transform.origin) / (1 + means[0]) if surface.log else surface.scale
+        return np.asarray(np.clip(mean + scale * change, transform.low, transform.high))
 
     return _pooled(about_the_mean, sums, None)
 

@@ -10,7 +10,7 @@ from gradpce.recovery.uncertainty import Uncertainty
 from gradpce.statistics import subset_simulation
 from gradpce.statistics.cubature import BLOCKS, STANDARD_ERRORS, normal_blocks, size_for
 from gradpce.statistics.subset_simulation import Cloud, Region
-from gradpce.statistics.surface import Surface, trusted
+from gradpce.statistics.surface import Surface
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.quality import root_mean_square
 from gradpce.surrogate.transforms import IDENTITY
@@ -39,10 +39,9 @@ class Probability(NamedTuple):
 def probability(one: Expansion, limit: float, side: int, seconds: float) -> Probability:
     """That the one output of an expansion is above the limit (`side` 1) or below it (-1)."""
     transform, uncertainty = one.transforms[0], _uncertainty(one)
-    if np.isinf(limit) or (transform.name and limit * transform.sign <= 0):
-        always = float(side * (limit if np.isinf(limit) else -transform.sign) < 0)
+    if np.isinf(level := transform.level(limit, side)):
+        always = float(side * transform.sign * level < 0)
         return Probability(always, always, always, [UNSEEN] * bool(np.isfinite(limit)))
-    level = float(transform.forward(np.array(limit)))
     margins = _Margins(one, uncertainty, level, side * transform.sign)
     likely = margins.turned
     region, bounds, doubts = _integrated(margins, seconds)
@@ -69,7 +68,7 @@ class _Margins:
         stepped = not one.joint.differentiable[large].any()
         self._tie = stepped * _TIE * abs(uncertainty.coef[1:]).max(initial=0)
         self.cost, self.dearest = self._fitted.cost, self.surface.cost
-        self._tamed = Surface(one.joint, uncertainty.basis, coef[:, :1], IDENTITY, trusted(one, 0))
+        self._tamed = Surface(one.joint, uncertainty.basis, coef[:, :1], IDENTITY, 4.0)
 
         plain = np.random.default_rng(0).standard_normal((1024, self.surface.dimension))
         # The rarer side is the one that has digits to lose.
@@ -151,7 +150,7 @@ def _integrated(margins: _Margins, seconds: float) -> tuple[Region, np.ndarray, 
 def _uncertainty(one: Expansion) -> Uncertainty:
     """The posterior or, without one, the held-out error shared out over the terms."""
     quality, coef = one.qualities[0], one.coef[0]
-    if (uncertainty := quality.uncertainty) is not None:
+    if (uncertainty := quality.posterior) is not None:
         return uncertainty
     error = quality.cv_error * float(np.linalg.norm(coef[1:]))
     if quality.held_out is not None and quality.observed is not None:

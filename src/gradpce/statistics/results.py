@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gradpce.basis.laws.listed import Listed
+from gradpce.data import Names
+from gradpce.diagnostics.messages import describe
 from gradpce.errors import GradpceWarning, InputError
 from gradpce.phrases import quoted
+from gradpce.recovery.intervals import LEVEL
 from gradpce.statistics import distribution, effects, terms
 from gradpce.statistics.cubature import STANDARD_ERRORS
 from gradpce.statistics.integrals import Integral
@@ -162,12 +165,12 @@ class Results:
     @property
     def interval_level_(self) -> float:
         """The probability with which each interval is meant to hold."""
-        found = (quality.intervals for quality in self._fitted().qualities)
-        return next((intervals.level for intervals in found if intervals), np.nan)
+        qualities = self._fitted().fitted_qualities
+        return LEVEL if any(one.posterior or one.stated_intervals for one in qualities) else np.nan
 
     @property
     def cv_error_(self) -> Any:
-        """The RMS error of held-out values over their standard deviation. NaN at a given δ."""
+        """The RMS error to expect, over the output's standard deviation. NaN at a given δ."""
         return self._quality("cv_error")
 
     @property
@@ -195,7 +198,11 @@ class Results:
         expansion, levels = self._fitted(), np.asarray(q, dtype=float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise InputError(f"quantile levels lie between 0 and 1, so {levels} will not do")
-        return self._by_output(distribution.quantiles(expansion, levels))
+        found = distribution.quantiles(expansion, levels)
+        names = Names(expansion.input_names, expansion.output_names)
+        for message in describe(distribution.impossible(expansion, levels, found), names):
+            warnings.warn(message, GradpceWarning, stacklevel=2)
+        return self._by_output(found)
 
     def sample(self, n: int = 10_000, output: Key | None = None, random_state: Any = 0) -> Any:
         """The output at `n` random points of the inputs' distributions: (n,), or (n, m)."""
@@ -257,7 +264,7 @@ class Results:
     def main_effect(self, input: Key, output: Key | None = None) -> "pd.DataFrame":
         """The output's `mean`, from `low` to `high`, when an input is held at each `value`."""
         picked, k = self._picked(output), _position(input, self.input_names_, "input")
-        values, means, bounds = picked._effect(k)
+        values, means, bounds = effects.main_effect(picked._summary(), k)
         law = picked._fitted().joint.laws[k]
         columns = {
             "output": np.repeat(picked.output_names_, len(values)),
@@ -268,12 +275,9 @@ class Results:
         }
         return picked._tidied(columns)
 
-    def _effect(self, k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return effects.main_effect(self._summary(), k)
-
     def _fitted(self) -> Expansion:
         if "_expansion" not in vars(self):
-            from sklearn.exceptions import NotFittedError  # the command line does without sklearn
+            from sklearn.exceptions import NotFittedError  # `gradpce show` does without sklearn
 
             raise NotFittedError("This SparsePCE is not fitted yet: call 'fit' first")
         return self._expansion

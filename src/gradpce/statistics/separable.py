@@ -11,7 +11,7 @@ import numpy as np
 
 from gradpce.basis.polynomials import HERMITE, Family
 from gradpce.basis.scores import standardized
-from gradpce.statistics.surface import ALL_LEVELS, LARGEST_RISE, Surface
+from gradpce.statistics.surface import ALL_LEVELS, Surface
 
 _SCORES = np.linspace(-12, 12, 1537)
 
@@ -19,7 +19,7 @@ _SCORES = np.linspace(-12, 12, 1537)
 class Separable:
     """`paired` is the surface with a second set of columns, which hold only this part.
 
-    Moments are those of `Surface.relative`. Under a logarithm a piece's `spread` is the logarithm
+    Moments are those of `Surface.bare`. Under a logarithm a piece's `spread` is the logarithm
     of E[y²] / E[y]², and otherwise its variance: either way the pieces' spreads add up.
     """
 
@@ -31,9 +31,6 @@ class Separable:
         linear = (indices.sum(axis=1) == 1) & (surface.joined & normal)[inputs]
         self.paired = copy(surface)
         self.paired.coef = np.hstack([surface.coef, surface.coef * (own | linear)[:, None]])
-        self._bare = copy(surface)
-        self._bare.ceiling = np.full(len(surface.unit), LARGEST_RISE)
-        self.paired.ceiling = np.append(surface.ceiling, self._bare.ceiling)
         self._slopes = indices[linear].T @ surface.coef[linear]
         self._normal_spread = (self._slopes * (surface.correlation @ self._slopes)).sum(axis=0)
         self._cumulants = np.zeros((4, surface.dimension, surface.coef.shape[1]))
@@ -72,7 +69,7 @@ class Separable:
 
     def _additive(self, rise: np.ndarray, weights: np.ndarray) -> list[np.ndarray]:
         """What adds up over the pieces: cumulants, or log E[y] and each log(E[yⁿ] / E[y]ⁿ)."""
-        log, y = self._surface.log, self._bare.relative(rise)
+        log, y = self._surface.log, self._surface.bare(rise)
         mean = weights @ y
         y = (y - mean) / (1 + mean) if log else y - mean
         square = y * y

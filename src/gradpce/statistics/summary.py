@@ -1,6 +1,6 @@
 """The moments and Sobol indices of all outputs, and their intervals, each worked out once.
 
-They follow from the coefficients if the inputs are independent and no output is transformed.
+They follow from the coefficients if the inputs are independent and y is the polynomial itself.
 Otherwise they are integrated. Every result has a first axis for the outputs.
 """
 
@@ -10,16 +10,19 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from gradpce.recovery.intervals import LEVEL, intervals_of
+from gradpce.recovery.posterior import Posterior
 from gradpce.statistics import analytic, integrals, tails
+from gradpce.statistics.cubature import STANDARD_ERRORS
 from gradpce.statistics.integrals import Effort, Integral
-from gradpce.statistics.intervals import Draws
-from gradpce.statistics.surface import Surface, surfaces
+from gradpce.statistics.surface import Surface, radius_of, surfaces
 from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.transforms import LINEAR
 
 Exact = Callable[[np.ndarray, np.ndarray], np.ndarray]
 Rule = Callable[[Surface, Effort], Integral]
 
-_MOST_PAIRED = 24
+_MOST_PAIRED, _FEWEST_DRAWS = 24, 60
 
 
 class Summary:
@@ -27,11 +30,7 @@ class Summary:
 
     def __init__(self, expansion: Expansion) -> None:
         self.expansion, self._singles = expansion, [[k] for k in range(expansion.joint.dimension)]
-        self._size, transformed = (
-            len(expansion.output_names),
-            {t.name for t in expansion.transforms},
-        )
-        self.exact = not expansion.joint.correlated and not any(transformed)
+        self._size = len(expansion.output_names)
         # The seconds of one integral for one output. Many outputs share a few times as many.
         self.seconds = 0.5 * min(1, 8 / self._size)
 
@@ -43,7 +42,7 @@ class Summary:
     @cached_property
     def shape(self) -> Integral:
         """The skewness and the kurtosis, where the output's tails allow them: (m, 2)."""
-        order, (value, error) = self._tails[0], self.integrated(integrals.shape)
+        order, (value, error) = self._orders, self.integrated(integrals.shape, held=True)
         value[order <= 3, 0], value[order <= 4, 1], value[order <= 2, 1] = np.nan, np.inf, np.nan
         return Integral(value, error)
 
@@ -74,69 +73,93 @@ class Summary:
     @cached_property
     def spread_bounds(self) -> np.ndarray:
         """About the mean and the variance: (m, 2, 2)."""
-        bounds = self._bounds(
-            ("mean", "variance"), (2, 2), lambda j, draws: draws.spread(_row(self.spread, j))
-        )
-        order, gaps = self._tails[0], self._tails[1:].T[..., None]
-        # How the output goes on beyond the runs is a guess, which may err by its own size.
-        bounds = np.maximum(bounds + 2 * gaps * [-1, 1], [[-np.inf], [0.0]])
-        bounds[order <= 1, 0] += [-np.inf, np.inf]
-        bounds[order <= 2, 1, 1] += np.inf
-        return np.asarray(bounds)
+        bounds = self.intervals(self.spread, integrals.spread, ("mean", "variance"))
+        bounds[self._orders <= 1, 0] += [-np.inf, np.inf]
+        bounds[self._orders <= 2, 1, 1] += np.inf
+        return np.stack([self.within_bounds(bounds[:, 0]), bounds[:, 1].clip(0)], axis=1)
 
     @cached_property
     def shape_bounds(self) -> np.ndarray:
         """About the skewness and the kurtosis: (m, 2, 2)."""
-        bounds = self._bounds((), (2, 2), lambda j, draws: draws.shape(_row(self.shape, j)))
-        bounds[self._tails[0] <= 3, 0] = [-np.inf, np.inf]
-        bounds[self._tails[0] <= 4, 1] = [1, np.inf]
-        return bounds
+        bounds = self.intervals(self.shape, integrals.shape, held=True)
+        bounds[self._orders <= 3, 0] = [-np.inf, np.inf]
+        bounds[self._orders <= 4, 1] = [1, np.inf]
+        return np.maximum(bounds, [[-np.inf], [1.0]])
 
     @cached_property
     def sobol_bounds(self) -> np.ndarray:
         """About the first-order and the total indices: (m, 2, d, 2)."""
-        bounds = self._bounds(
-            ("sobol_first", "sobol_total"),
-            (2, len(self._singles), 2),
-            lambda j, draws: draws.sobol(_row(self.sobol, j), *self.spread.value[j]),
-        )
-        # Variance that the surrogate misses may belong to any input.
-        order, _, gap = self._tails
-        missed = 2 * gap / (self.spread.value[:, 1] + 2 * gap).clip(1e-300)
-        missed = np.where(order <= 2, 1, missed)[:, None, None, None]
-        return np.asarray(bounds + missed * ([0, 1] - bounds))
+        rule = partial(integrals.sobol, groups=self._singles)
+        bounds = self.intervals(self.sobol, rule, ("sobol_first", "sobol_total"))
+        bounds[self._orders <= 2] += [-np.inf, np.inf]
+        return bounds.clip(0, 1)
 
-    def integrated(self, rule: Rule, exact: Exact | None = None) -> Integral:
-        """`rule` for each output or, where the coefficients tell, `exact` of them."""
+    def within_bounds(self, values: np.ndarray) -> np.ndarray:
+        """Values (m, ...) of the outputs, kept within their declared range."""
+        transforms = self.expansion.transforms
+        return np.clip(values.T, transforms.low, transforms.high).T
+
+    def integrated(self, rule: Rule, exact: Exact | None = None, held: bool = False) -> Integral:
+        """`rule` for each output or, where the coefficients tell, `exact` of them.
+
+        If polynomials are `held`, they follow their tangents where the fit can no longer tell.
+        """
         values, errors, positions = [], [], []
         for start, part in self._parts():
-            if exact and self.exact:
-                values.append(exact(part.basis.indices, part.coef))
-                continue
-            for outputs, surface in surfaces(part):
-                if exact and not (surface.log or part.joint.correlated):
-                    value = exact(part.basis.indices, part.coef[outputs])
-                    error = np.zeros(value.shape)
-                else:
-                    tame = integrals.settled(surface, 1)[0] if surface.log else surface
-                    found = rule(tame, Effort(self.seconds * len(outputs)))
-                    value, error = (np.moveaxis(one, -1, 0) for one in found)
-                values.append(value)
-                errors.append(error)
-                positions += [start + output for output in outputs]
-        if not positions:
-            return Integral(value := np.concatenate(values), np.broadcast_to(0.0, value.shape))
+            known = self._polynomial[start:][: len(part.output_names)] & (exact is not None)
+            if exact and known.any():
+                values.append(exact(part.basis.indices, part.coef[known]))
+                errors.append(np.zeros(values[-1].shape))
+                positions += (start + np.flatnonzero(known)).tolist()
+            radii = held * radius_of(part.figures("cv_error"))
+            for outputs, surface in (
+                surfaces(part, ~known * (1 + 2 * radii)) if not known.all() else ()
+            ):
+                if not known[outputs[0]]:
+                    surface.radius = radii[outputs[0]] or np.inf
+                    value, error = rule(surface, Effort(self.seconds * len(outputs)))
+                    values.append(np.moveaxis(value, -1, 0))
+                    errors.append(np.moveaxis(error, -1, 0))
+                    positions += [start + output for output in outputs]
         return Integral(*(np.concatenate(one)[np.argsort(positions)] for one in (values, errors)))
+
+    @np.errstate(all="ignore")
+    def intervals(
+        self, estimate: Integral, rule: Rule, names: Sequence[str] = (), held: bool = False
+    ) -> np.ndarray:
+        """Bounds (m, ..., 2) about an `estimate`, from `rule` applied to each posterior draw.
+
+        For a plain polynomial, the statistics with these `names` follow from the coefficients.
+        """
+        bounds = np.full((*estimate.value.shape, 2), np.nan)
+        for position, part, j in self.outputs():
+            quality = part.qualities[j]
+            posterior, stated = quality.posterior, quality.stated_intervals
+            if names and self._polynomial[position] and (stated or posterior):
+                stated = intervals_of(posterior) if posterior else stated
+                bounds[position] = [getattr(stated, name) for name in names]
+            elif posterior:
+                surface = Surface(
+                    part.joint, posterior.basis, self._draws(posterior), part.transforms[j]
+                )
+                surface.radius = (
+                    float(radius_of(quality.cv_error)) if held or surface.log else np.inf
+                )
+                draws = rule(surface, Effort(self.seconds / 2, 2**9, corrected=False)).value
+                width = np.quantile(abs(draws[..., 1:] - draws[..., :1]), (1 + LEVEL) / 2, axis=-1)
+                width = np.hypot(width, STANDARD_ERRORS * estimate.error[position])
+                bounds[position] = estimate.value[position, ..., None] + width[..., None] * [-1, 1]
+        return bounds
 
     def outputs(self) -> Iterator[tuple[int, Expansion, int]]:
         """Each output's position, its part, and its position there."""
         for start, part in self._parts():
             yield from ((start + j, part, j) for j in range(len(part.output_names)))
 
-    def draws(self, part: Expansion, output: int) -> Draws | None:
-        """Those of an output of a part, if it has a posterior."""
-        uncertainty = part.qualities[output].uncertainty
-        return Draws(part, output, uncertainty, self.seconds / 2) if uncertainty else None
+    def _draws(self, posterior: Posterior) -> np.ndarray:
+        """The estimate and then its draws. Without much time, only some of them are taken."""
+        count = _FEWEST_DRAWS if self.seconds < 0.1 else None
+        return np.column_stack([posterior.coef, posterior.draws[:, :count]])
 
     def _parts(self) -> Iterator[tuple[int, Expansion]]:
         start = 0
@@ -145,26 +168,20 @@ class Summary:
             start += len(part.output_names)
 
     @cached_property
-    def _tails(self) -> np.ndarray:
-        return np.hstack([tails.totals(part) for part in self.expansion.parts()])
+    def _polynomial(self) -> np.ndarray:
+        """Which outputs are polynomials in independent inputs, that stay within their bounds."""
+        expansion, transforms = self.expansion, self.expansion.transforms
+        linear = (transforms.link == LINEAR) & (not expansion.joint.correlated)
+        for xi in (
+            np.split(expansion.joint.typical, 32) if (linear & ~transforms.plain).any() else ()
+        ):
+            u = expansion.polynomials(xi)
+            linear &= (u.min(axis=0) >= transforms.low) & (u.max(axis=0) <= transforms.high)
+        return np.asarray(linear)
 
-    @np.errstate(all="ignore")
-    def _bounds(
-        self, stated: Sequence[str], shape: tuple[int, ...], of: Callable[[int, Draws], np.ndarray]
-    ) -> np.ndarray:
-        """The fit's own intervals by their names, where they hold, or else those `of` the draws."""
-        bounds = np.full((self._size, *shape), np.nan)
-        for position, part, j in self.outputs():
-            if stated and not (part.joint.correlated or part.transforms[j].name):
-                if intervals := part.qualities[j].intervals:
-                    bounds[position] = [getattr(intervals, name) for name in stated]
-            elif draws := self.draws(part, j):
-                bounds[position] = of(position, draws)
-        return bounds
-
-
-def _row(integral: Integral, output: int) -> Integral:
-    return Integral(integral.value[output], integral.error[output])
+    @cached_property
+    def _orders(self) -> np.ndarray:
+        return np.concatenate([tails.orders(part).min(axis=1) for part in self.expansion.parts()])
 
 
 def _stacked(*functions: Exact) -> Exact:

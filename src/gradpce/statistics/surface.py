@@ -1,7 +1,7 @@
 """Fitted outputs as functions of the inputs' normal scores, over which all integrals are taken."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,17 +9,15 @@ import numpy as np
 from gradpce.basis import copula
 from gradpce.basis.basis import Basis, multiply_factors
 from gradpce.basis.joint import Joint
-from gradpce.basis.scores import scores_at, standardized
+from gradpce.basis.polynomials import Family
+from gradpce.basis.scores import standardized
+from gradpce.basis.tabulated import Tabulated
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.transforms import Transform
+from gradpce.surrogate.transforms import LARGEST_RISE, LOGIT, Transform
 
 _CHUNK_ENTRIES = 2**19
 _LINE_POINTS = 2**12
-# The fourth power of its exponential is still a float.
-LARGEST_RISE = 150.0
 ALL_LEVELS = 10**6
-_MOST_DIGITS = 12
-_MOST_TAME_DEGREE = 4
 
 
 class Surface:
@@ -27,8 +25,9 @@ class Surface:
 
     Only the inputs that bear on them are kept, at `inputs`. The most important come first, so no
     result depends on the user's order. So that no digits are lost, u = `constant` + `unit` · rise,
-    and y = `offset` + `scale` · relative. Beyond the standardized `limits` (2, d) of an input, its
-    polynomials follow their tangents.
+    and y = `offset` + `scale` · relative. `transform` is that of all columns, or has one for each,
+    of one kind. Beyond a normal score of ±`radius`, polynomials above `tame_degree` follow their
+    tangents.
     """
 
     def __init__(
@@ -37,16 +36,19 @@ class Surface:
         basis: Basis,
         coef: np.ndarray,
         transform: Transform,
-        limits: np.ndarray | None = None,
+        radius: float = np.inf,
     ) -> None:
-        self.log = bool(transform.name)
+        self.transform, self.log, self.radius = transform, bool(np.any(transform.log)), radius
+        self.tame_degree = 4
         varying = basis.indices.any(axis=1)
         self.constant, self.terms = coef[~varying].sum(axis=0), varying & coef.any(axis=1)
         largest = abs(coef[self.terms]).max(axis=0, initial=0)
         self.unit = np.where(self.log | (largest == 0), 1.0, largest)
         self.coef, indices = coef[self.terms] / self.unit, basis.indices[self.terms]
-        self.offset = transform.inverse(self.constant)
-        self.scale = self.offset if self.log else self.unit
+        self.offset = transform.uncut(self.constant)
+        self.scale = self.unit * replace(transform, low=-np.inf, high=np.inf).slope(self.constant)
+        if np.any(transform.link == LOGIT):
+            self.scale = self.unit * (transform.high - transform.low) / 4
 
         squares = (self.coef**2 / np.maximum((self.coef**2).sum(axis=0), 1e-300)).sum(axis=1)
         shares = squares @ (indices > 0)
@@ -57,13 +59,7 @@ class Surface:
         self.shares, self.dimension = shares[self.inputs], len(self.inputs)
         self.basis = Basis([joint.families[k] for k in self.inputs], indices[:, self.inputs])
         self.correlation = joint.normal_correlation[np.ix_(self.inputs, self.inputs)]
-        # To how many digits logarithms are known, how high they may rise, and how far above the
-        # first column.
-        self.digits, self.ceiling = _MOST_DIGITS, np.full(len(largest), LARGEST_RISE)
-        self.leeway: float | None = None
         self._degrees = self.basis.indices.max(axis=0, initial=0)
-        limits = np.outer([-np.inf, np.inf], np.ones(len(joint))) if limits is None else limits
-        self._limits = limits[:, self.inputs]
 
     @cached_property
     def joined(self) -> np.ndarray:
@@ -83,34 +79,7 @@ class Surface:
 
     @cached_property
     def unbounded(self) -> np.ndarray:
-        return np.array([one.kind in ("hermite", "laguerre") for one in self.basis.families])
-
-    @cached_property
-    def wild(self) -> np.ndarray:
-        """Which inputs have degrees so high that the slightest term is huge far out."""
-        return np.asarray(self.unbounded & (self._degrees > _MOST_TAME_DEGREE))
-
-    def within(self, score: float) -> "Surface":
-        """The same, but the wild inputs' polynomials follow their tangents beyond ±`score`."""
-        other = copy(self)
-        other._limits = self._limits.copy()
-        for k in np.flatnonzero(self.wild):
-            ends = standardized(self.basis.families[k], np.array([-score, score]))
-            other._limits[:, k] = self._limits[:, k].clip(*ends)
-        return other
-
-    def capped(self, scores: np.ndarray) -> "Surface":
-        """The same, but no logarithm rises far above its spread at the random points `scores`.
-
-        The ceiling is some four standard deviations up, and one more for each of its digits.
-        """
-        other, (middle, high) = copy(self), np.quantile(self.rise(scores), [0.5, 0.99], axis=0)
-        room = (1.5 + self.digits) * (high - middle) / 2.33
-        # A rare discrete level may lie far above all those points, and still be real.
-        discrete = [one for one in self.basis.families if not one.differentiable]
-        if all(one.quadrature(ALL_LEVELS)[1].min() > 0.02 for one in discrete):
-            other.ceiling = np.minimum(self.ceiling, high + room)
-        return other
+        return np.array([_is_unbounded(one) for one in self.basis.families])
 
     def positions(self, inputs: Sequence[int] | np.ndarray) -> np.ndarray:
         """Where those of the joint law's `inputs` that are kept stand among them."""
@@ -123,9 +92,9 @@ class Surface:
     def polynomials(self, k: int, xi: np.ndarray) -> np.ndarray:
         """Those of the input at position k, up to its highest degree: (degree + 1, N)."""
         family, degree = self.basis.families[k], int(self._degrees[k])
-        if np.isinf(self._limits[0, k]) or not family.ordered:
+        if np.isinf(self.radius) or degree <= self.tame_degree or not self.unbounded[k]:
             return family.values(xi, degree).T
-        held = xi.clip(*self._limits[:, k])
+        held = xi.clip(*standardized(family, np.array([-self.radius, self.radius])))
         values, beyond = family.values(held, degree), np.flatnonzero(held != xi)
         if len(beyond):
             slopes = (
@@ -165,12 +134,16 @@ class Surface:
         return after - before
 
     def relative(self, rise: np.ndarray) -> np.ndarray:
-        """The outputs less their offsets, over their scales."""
-        if not self.log:
+        """The outputs less their offsets, over their scales. Any further columns are `bare`."""
+        if np.all(self.transform.plain):
             return rise
-        if self.leeway is not None:
-            rise = np.minimum(rise, rise[..., :1] + self.leeway)
-        return np.asarray(np.expm1(np.minimum(rise, self.ceiling)))
+        own, further = np.split(rise, [len(self.unit)], axis=-1)
+        y = self.transform.inverse(self.constant + self.unit * own)
+        return np.concatenate([(y - self.offset) / self.scale, self.bare(further)], axis=-1)
+
+    def bare(self, rise: np.ndarray) -> np.ndarray:
+        """What `relative` would be without a bound, a knee or a logit."""
+        return np.expm1(np.minimum(rise, LARGEST_RISE)) if self.log else rise
 
     def lines(self, starts: np.ndarray, k: int, scores: np.ndarray) -> Iterator[np.ndarray]:
         """`relative` (N, C) as the input at position k of the points `starts` takes each score.
@@ -199,40 +172,26 @@ class Surface:
                 table[k, : self._degrees[k] + 1] = self.polynomials(k, xi)
 
 
-def surfaces(part: Expansion) -> Iterator[tuple[list[int], Surface]]:
-    """The outputs that can share a surface, each lot with its own."""
-    lots: dict[tuple[Transform, int], list[int]] = {}
-    for output, transform in enumerate(part.transforms):
-        digits = _digits(part.qualities[output].cv_error) if transform.name else 0
-        lots.setdefault((transform, digits), []).append(output)
-    for outputs in lots.values():
-        yield outputs, surface_of(part, outputs[0], part.basis, part.coef[outputs].T)
+def surfaces(
+    part: Expansion, kinds: np.ndarray | None = None
+) -> Iterator[tuple[list[int], Surface]]:
+    """The outputs that can share a surface, each lot with its own. `kinds` (m,) split them more."""
+    keys, coef = 4 * (0 if kinds is None else kinds) + abs(part.transforms.link), part.coef
+    for key in np.unique(keys):
+        outputs = np.flatnonzero(keys == key).tolist()
+        yield outputs, Surface(part.joint, part.basis, coef[outputs].T, part.transforms[outputs])
 
 
-def surface_of(part: Expansion, output: int, basis: Basis, coef: np.ndarray) -> Surface:
-    """Polynomials that stand for an output, made fit to be integrated.
+def radius_of(cv_error: np.ndarray | float) -> np.ndarray:
+    """The normal score, to the nearest half, out to which a fit of that error can be followed.
 
-    Far out a polynomial's highest degree takes over, and its exponential would decide every
-    integral. So a logarithm is followed only as far as it is `trusted`.
+    No Hermite polynomial exceeds exp(x²/4) (Cramér), so that is where its error can reach 1.
     """
-    transform = part.transforms[output]
-    limits = trusted(part, output) if transform.name else None
-    surface = Surface(part.joint, basis, coef, transform, limits)
-    surface.digits = _digits(part.qualities[output].cv_error)
-    return surface
+    error = np.clip(np.nan_to_num(cv_error, nan=0.1), 1e-12, 0.1)
+    return np.asarray(np.round(4 * np.sqrt(-np.log(error))) / 2)
 
 
-def trusted(part: Expansion, output: int) -> np.ndarray | None:
-    """Limits (2, d), half a standard deviation past the runs for each digit of an output's fit."""
-    if part.reach is None:
-        return None
-    margins = np.array([-0.5, 0.5]) * _digits(part.qualities[output].cv_error)
-    ends = zip(part.joint.families, part.reach.T, strict=True)
-    return np.array([standardized(f, scores_at(f, xi) + margins) for f, xi in ends]).T
-
-
-def _digits(cv_error: float) -> int:
-    """The digits to which a fit predicts its held-out runs. One, if that is not known."""
-    if np.isnan(cv_error):
-        return 1
-    return round(-np.log10(np.clip(cv_error, 10.0**-_MOST_DIGITS, 1)))
+def _is_unbounded(family: Family) -> bool:
+    if isinstance(family, Tabulated):
+        return family.differentiable and bool(np.isinf(family.law.support()).any())
+    return family.kind != "jacobi"

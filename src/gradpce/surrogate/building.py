@@ -1,70 +1,139 @@
-"""From checked runs to an expansion, with the reasons to doubt it."""
+"""From checked runs to an expansion."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from gradpce.basis.algebra import on_one_basis
+from gradpce.data import Runs
 from gradpce.errors import InputError
 from gradpce.recovery.fit import Progress
-from gradpce.surrogate import diagnosing, logarithms
+from gradpce.recovery.posterior import Posterior, coupled
+from gradpce.surrogate import diagnosing, multioutput, transforms
+from gradpce.surrogate.combination import Combination
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.fitting import Settings
-from gradpce.surrogate.intake import arguments
-from gradpce.surrogate.intake.training import Runs
+from gradpce.surrogate.intake.training import Training
 from gradpce.surrogate.multifidelity import Coarse
-from gradpce.surrogate.multioutput import fit_all
-from gradpce.surrogate.progress import as_asked, never_back
-from gradpce.surrogate.selection import Fitter
+from gradpce.surrogate.progress import part
+from gradpce.surrogate.quality import Quality
+from gradpce.surrogate.selection import Candidate, Fitter, in_better_variables
+
+_TYPICAL_POINTS = 256
 
 
-def build(
-    runs: Runs,
-    settings: Settings,
-    transform: str | None,
-    coarse: Expansion | None,
-    progress: Progress | bool | None,
-    warn: Callable[[list[str]], None],
-) -> Expansion:
-    """Fit every output. `warn` is given the doubts about the runs before the work starts."""
-    fitter = _fitter(runs, settings, arguments.transform_of(transform), coarse)
-    warn(early := diagnosing.before_fit(fitter))
-    with as_asked(progress) as told:
-        expansion = _expansion(fitter, never_back(told))
-        if told is not None:
-            told(1.0)
-    warn(expansion.warnings)
-    return replace(expansion, warnings=early + expansion.warnings)
-
-
-def _fitter(
-    runs: Runs, settings: Settings, transform: str | None, coarse: Expansion | None
+def fitter_of(
+    training: Training, settings: Settings, transform: Any, bounds: Any, coarse: Expansion | None
 ) -> Fitter:
-    if transform == "log":
-        logarithms.refuse_without_logarithm(runs)
-    if transform == "auto" and settings.delta != "cv":
-        raise InputError(
-            "transform 'auto' is chosen on held-out runs, and a given delta holds none out. "
-            "Use delta='cv', or name the transform"
-        )
-    return Fitter(runs, settings, transform, Coarse(coarse, runs, settings) if coarse else None)
+    """What will fit the outputs, or an error if the arguments do not suit the runs."""
+    options = transforms.to_try(transform, bounds, training.runs)
+    if settings.delta != "cv":
+        if transform == "auto":
+            raise InputError(
+                "transform 'auto' is chosen on held-out runs, and a given delta holds none out. "
+                "Use delta='cv', or name the transform"
+            )
+        options = options[:1]
+    cheap = coarse and Coarse(coarse, training, settings)
+    training = cheap.training if cheap else training
+    return Fitter(training, settings, options, transform == "auto", cheap)
 
 
-def _expansion(fitter: Fitter, progress: Progress | None) -> Expansion:
-    runs, fitted = fitter.runs, fit_all(fitter, progress)
-    fits = [one.fit for one in fitted.members.values()]
-    return Expansion(
-        runs.joint,
+def build(fitter: Fitter, progress: Progress | None) -> Expansion:
+    """Fit every output. The diagnostics are those of the fits, and are not yet worded."""
+    n_outputs = fitter.training.runs.values.shape[1]
+    if fitter.settings.traits.own_basis and not fitter.coarse:
+        probes = multioutput.probes(n_outputs)
+        share = len(probes) / min(n_outputs, multioutput.FEW_OUTPUTS)
+        fitter = in_better_variables(fitter, probes, part(progress, 0, share))
+    training, shared = fitter.training, multioutput.Shared(fitter, progress)
+    runs, members = training.runs, list(shared.members.values())
+    values = runs.values[:, list(shared.members)]
+    errors = multioutput.held_out_errors(members, values)
+    posteriors = _coupled(members, errors)
+    n_gradients = np.zeros(n_outputs, int)
+    for known, outputs in training.patterns:
+        n_gradients[outputs] = known.any(axis=1).sum()
+    expansion = Expansion(
+        training.joint,
         list(runs.names.outputs),
-        runs.flat,
+        training.flat,
         fitter.settings.method,
-        len(runs.points),
-        *on_one_basis([fit.basis for fit in fits], [fit.coef for fit in fits]),
-        [one.quality for one in fitted.members.values()],
-        fitted.transforms,
-        points=runs.xi,
-        reach=np.array([runs.xi.min(axis=0), runs.xi.max(axis=0)]),
-        mixing=fitted.mixing,
-        warnings=diagnosing.after_fit(fitter, fitted),
+        len(runs),
+        *on_one_basis([one.fit.basis for one in members], [one.fit.coef for one in members]),
+        list(map(_quality, members, values.T, n_gradients[list(shared.members)], posteriors)),
+        shared.transforms,
+        Runs(runs.points.copy(), runs.values.copy(), runs.gradients, runs.names),
+        np.array([training.xi.min(axis=0), training.xi.max(axis=0)]),
     )
+    if combination := shared.combination():
+        held_out = (shared.transforms[combination.members].forward(values) - errors).T
+        expansion = _calibrated(expansion, replace(combination, held_out=held_out))
+    return replace(expansion, diagnostics=list(diagnosing.after_fit(fitter, shared, expansion)))
+
+
+def _coupled(members: list[Candidate], errors: np.ndarray) -> list[Posterior | None]:
+    """The members' posteriors with joint draws, rounded as a file rounds them."""
+    drawn = {r: one.fit.posterior for r, one in enumerate(members) if one.fit.posterior}
+    joint = list(drawn.values())
+    joint = coupled(joint, errors[:, list(drawn)]) if len(joint) > 1 else joint
+    rounded = (Posterior.from_arrays(one.to_arrays(), one.basis.families) for one in joint)
+    return [next(rounded) if r in drawn else None for r in range(len(members))]
+
+
+def _quality(
+    one: Candidate, observed: np.ndarray, n_gradients: int, posterior: Posterior | None
+) -> Quality:
+    fit = one.fit
+    return Quality(
+        int(n_gradients),
+        fit.delta,
+        one.cv_error,
+        fit.gap,
+        fit.status,
+        fit.details,
+        one.coarse_weight,
+        observed=observed,
+        held_out=None if fit.held_out is None else one.transform.inverse(fit.held_out),
+        posterior=posterior,
+    )
+
+
+def _calibrated(expansion: Expansion, mixing: Combination) -> Expansion:
+    """With the combined outputs' widths, knees and stated errors, as `Fitter` has a member's.
+
+    `mixing.cv_errors` come as the held-out errors of the polynomials, which the widths then match.
+    """
+    expansion, xi = replace(expansion, mixing=mixing), expansion.joint.typical[:_TYPICAL_POINTS]
+    assert expansion.runs is not None
+    combined, errors, transforms = mixing.own < 0, mixing.cv_errors, expansion.transforms
+    posteriors = [one.posterior for one in expansion.fitted_qualities]
+    covariances = list(mixing.covariances(posteriors, xi))
+    widths, knees, cv_errors = np.ones(len(errors)), transforms.knee.copy(), np.zeros(len(errors))
+    at_points = expansion.basis.evaluate(xi, expansion.fitted_coef.T)
+    for some in np.array_split(np.flatnonzero(combined), combined.sum() // 2000 + 1):
+        part, transform, error = mixing.select(some), transforms[some], errors[some]
+        u = part.combined(at_points) + part.offsets
+        size = _spreads(u - u.mean(axis=0)).clip(np.finfo(float).tiny)
+        largest = transform.forward(expansion.runs.values[:, some]).max(axis=0)
+        transform = transform.bent(u.mean(axis=0), size, largest, error / size)
+        stds, knees[some] = np.tile(error, (len(xi), 1)), transform.knee
+        if covariances:
+            inherited = part.inherited(posteriors, [np.mean(covariances, axis=0)])[0]
+            share = np.sqrt(1 - (part.leftovers / error.clip(np.finfo(float).tiny)) ** 2)
+            widths[some] = error * share / np.where(inherited > 0, inherited, 1)
+            if not transform.plain.all():
+                inherited = part.inherited(posteriors, covariances)
+                stds = np.hypot(widths[some] * inherited, part.leftovers)
+        y, error = transform.inverse(u), _spreads(transform.std(u, stds))
+        spread = np.hypot(_spreads(y - y.mean(axis=0)), error)
+        cv_errors[some] = error / spread.clip(np.finfo(float).tiny)
+    cv_errors[~combined] = [one.cv_error for one in expansion.fitted_qualities]
+    mixing = replace(mixing, widths=widths, cv_errors=cv_errors)
+    return replace(expansion, mixing=mixing, transforms=replace(transforms, knee=knees))
+
+
+def _spreads(columns: np.ndarray) -> np.ndarray:
+    """The RMS of each column, without overflow."""
+    return np.asarray(np.hypot.reduce(columns, axis=0) / np.sqrt(len(columns)))

@@ -1,128 +1,111 @@
-"""Many outputs as combinations of the few that were fitted, which are called members."""
+"""Many outputs as linear combinations of the few that were fitted, which are called members."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from gradpce.recovery.uncertainty import Uncertainty
-from gradpce.surrogate.quality import Quality
-from gradpce.surrogate.sums import Addends
-from gradpce.surrogate.transforms import Transform
+from gradpce.basis.algebra import positions, union
+from gradpce.recovery.posterior import Posterior
+
+Posteriors = Sequence[Posterior | None]
+
+_POINTS_AT_ONCE = 256
+BY_OUTPUT = ("offsets", "widths", "leftovers", "cv_errors", "n_gradients", "own")
 
 
 @dataclass(frozen=True)
-class Mixing:
+class Combination:
     """Output j's polynomial is `offsets[j]` plus `weights[j]` (m, R) times the members'.
 
-    `members` (R,) are their positions among the outputs. The members' errors are not independent,
-    and `widths` (m,) is the factor by which held-out runs showed that to matter. `leftovers` (m,)
-    is the standard deviation of what no combination explains. `observed` (N, m) may be None.
+    Its error is `widths[j]` times the same sum of the members' errors, plus noise of the size
+    `leftovers[j]`, which together give the error on held-out runs. `own[j]` is the member that
+    the output is, or else -1. `held_out` (R, N) are the members' polynomials at held-out runs.
+    Their draws are `coupled`, except in files of version 2.
     """
 
-    members: np.ndarray
     weights: sparse.csr_array
     offsets: np.ndarray
     widths: np.ndarray
     leftovers: np.ndarray
     cv_errors: np.ndarray
     n_gradients: np.ndarray
-    observed: np.ndarray | None
+    own: np.ndarray
+    held_out: np.ndarray | None = None
+    coupled: bool = True
+
+    @property
+    def members(self) -> np.ndarray:
+        """The members' positions among the outputs."""
+        return np.flatnonzero(self.own >= 0)
+
+    def select(self, outputs: Any) -> "Combination":
+        """Some outputs, as combinations of all the members."""
+        return replace(
+            self, **{key: getattr(self, key)[outputs] for key in ("weights", *BY_OUTPUT)}
+        )
 
     def combined(self, of_members: np.ndarray) -> np.ndarray:
         """The outputs' linear parts along the last axis, from the members'."""
         flat = of_members.reshape(-1, of_members.shape[-1])
         return (self.weights @ flat.T).T.reshape(*of_members.shape[:-1], -1)
 
-    def std(self, of_members: np.ndarray) -> np.ndarray:
-        """The standard deviations of the outputs' errors (N, m), from the members' (N, R)."""
-        variances = (self.weights.power(2) @ of_members.T**2).T
-        return np.hypot(self.widths * np.sqrt(variances), self.leftovers)
+    def std(self, posteriors: Posteriors, xi: np.ndarray) -> np.ndarray:
+        """The standard deviations of the outputs' errors (N, m), from the members' posteriors."""
+        if not any(posteriors):
+            return np.zeros((len(xi), len(self.own)))
+        inherited = self.inherited(posteriors, self.covariances(posteriors, xi))
+        return np.hypot(self.widths * inherited, self.leftovers)
 
+    def covariances(self, posteriors: Posteriors, xi: np.ndarray) -> Iterator[np.ndarray]:
+        """That of the members' errors at each point, in units of their stated errors."""
+        members = [one for one in posteriors if one]
+        units = np.array([one.error or 1.0 for one in members])
+        noise = np.diag(([one.noise for one in members] / units) ** 2)
+        for start in range(0, len(xi) if members else 0, _POINTS_AT_ONCE):
+            errors = [one.errors(xi[start : start + _POINTS_AT_ONCE]) for one in members]
+            for at_point in np.stack(errors, axis=1) / units[:, None]:
+                covariance = at_point @ at_point.T / at_point.shape[1]
+                yield noise + (covariance if self.coupled else np.diag(np.diag(covariance)))
 
-class MixedQualities(Sequence[Quality]):
-    """Each output's `Quality`, made when it is asked for.
+    def inherited(self, posteriors: Posteriors, covariances: Iterable[np.ndarray]) -> np.ndarray:
+        """The size (N, m) of the members' errors in each output, for N `covariances`."""
+        units = {r: one.error or 1.0 for r, one in enumerate(posteriors) if one}
+        weights = self.weights[:, list(units)].toarray() * list(units.values())
+        sizes = abs(weights).max(axis=1).clip(np.finfo(float).tiny)
+        weights /= sizes[:, None]
+        variances = [np.einsum("jr,jr->j", weights @ one, weights) for one in covariances]
+        return np.asarray(sizes * np.sqrt(np.maximum(variances, 0)))
 
-    What only a solve has, such as its status, is that of the member with the largest share, given
-    the members' `spreads` (R,).
-    """
-
-    def __init__(
-        self,
-        mixing: Mixing,
-        fitted: Sequence[Quality],
-        transforms: Sequence[Transform],
-        spreads: np.ndarray,
-        n_samples: int,
-    ) -> None:
-        self._n_samples = n_samples
-        self._mixing, self._fitted, self._transforms = mixing, fitted, transforms
-        self._places = {output: r for r, output in enumerate(mixing.members.tolist())}
-        shares = sparse.csr_array(abs(mixing.weights) @ sparse.diags_array(spreads))
-        self._nearest = np.ravel(shares.argmax(axis=1))
-        self._nearest[mixing.members] = np.arange(len(fitted))
-
-    def __len__(self) -> int:
-        return len(self._mixing.offsets)
-
-    def __getitem__(self, output: int) -> Quality:  # type: ignore[override]
-        mixing, output = self._mixing, range(len(self))[output]
-        nearest = self._fitted[self._nearest[output]]
-        if output in self._places:
-            return nearest
-        span = slice(*mixing.weights.indptr[output : output + 2])
-        used, weights = mixing.weights.indices[span], np.zeros(len(self._fitted))
-        weights[used] = mixing.weights.data[span]
-        varies = len(used) or mixing.leftovers[output]
-        drawn = any(one.posterior for one in self._fitted)
-        observed = held_out = None
-        if mixing.observed is not None:
-            observed = mixing.observed[:, output]
-            combined = mixing.offsets[output] + weights[used] @ self._held_out[used]
-            held_out = self._transforms[output].inverse(combined)
-        return replace(
-            nearest,
-            n_gradients=int(mixing.n_gradients[output]),
-            cv_error=float(mixing.cv_errors[output]),
-            delta=np.nan,
-            stated_intervals=None,
-            observed=observed,
-            held_out=held_out,
-            posterior=partial(self._uncertainty, output, weights) if varies and drawn else None,
-        )
-
-    def figures(self, name: str) -> np.ndarray:
-        """One attribute of every `Quality`, without making them."""
-        own = {"cv_error": self._mixing.cv_errors, "n_gradients": self._mixing.n_gradients}
-        if name in own:
-            return own[name].copy()
-        figures = np.array([getattr(one, name) for one in self._fitted])[self._nearest]
-        if name == "delta":
-            figures[~np.isin(np.arange(len(self)), self._mixing.members)] = np.nan
-        return np.asarray(figures)
-
-    def _uncertainty(self, output: int, weights: np.ndarray) -> Uncertainty:
-        mixing = self._mixing
-        widths, leftover = mixing.widths[output] * weights, mixing.leftovers[output]
-        total = self._addends.total(weights, widths, mixing.offsets[output], leftover)
+    def posterior(self, output: int, posteriors: Posteriors, n_samples: int) -> Posterior | None:
+        """That of one output, if the members have any and the output varies."""
+        weights, leftover = self.weights[[output]].toarray()[0], self.leftovers[output]
+        used = [r for r, one in enumerate(posteriors) if one]
+        if not used or not (weights.any() or leftover):
+            return None
+        members, weights = [one for one in posteriors if one], weights[used]
+        total = summed(members, weights, self.widths[output] * weights, self.coupled)
+        total.coef[0] += self.offsets[output]
         # The leftover's own mean is known only as well as the runs sample it.
         draws = np.random.default_rng(1).standard_normal(total.deviations.shape[1])
-        total.deviations[0] += leftover / np.sqrt(self._n_samples) * draws
-        return total
+        total.deviations[0] += leftover / np.sqrt(n_samples) * draws
+        return replace(total, noise=float(np.hypot(total.noise, leftover)))
 
-    @cached_property
-    def _addends(self) -> Addends:
-        return Addends([one.uncertainty for one in self._fitted])
 
-    @cached_property
-    def _held_out(self) -> np.ndarray:
-        """The members' held-out values as their polynomials have them: (R, N)."""
-        missing = np.full(self._n_samples, np.nan)
-        return np.array(
-            [
-                missing if one.held_out is None else self._transforms[output].forward(one.held_out)
-                for output, one in zip(self._places, self._fitted, strict=True)
-            ]
-        )
+def summed(
+    parts: Sequence[Posterior], weights: np.ndarray, widths: np.ndarray, coupled: bool
+) -> Posterior:
+    """The sum of each part times its weight, with each part's error times its width."""
+    basis = union([part.basis for part in parts])
+    count = min(part.deviations.shape[1] for part in parts)
+    coef, deviations, noises = np.zeros(basis.size), np.zeros((basis.size, count)), np.zeros(2)
+    for k in np.flatnonzero(weights).tolist():
+        part, where = parts[k], positions(basis, parts[k].basis)
+        coef[where] += weights[k] * part.coef
+        # Every fit draws with the same seed, and a shift makes the draws independent.
+        shift = 0 if coupled else 2 * k
+        deviations[where] += widths[k] * np.roll(part.deviations[:, :count], shift, axis=1)
+        noises = np.hypot(noises, widths[k] * np.array([part.noise, part.gradient_noise]))
+    return Posterior(basis, coef, deviations, *noises.tolist())

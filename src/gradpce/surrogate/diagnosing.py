@@ -1,109 +1,119 @@
-"""The warnings of a fit, gathered from the checks and kept few however many outputs there are."""
+"""Run the checks that go with a fit. Those that cost a second fit are made only on suspicion."""
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from gradpce.phrases import counted, quoted
-from gradpce.surrogate import checks, gradient_checks, logarithms, sampling_checks
-from gradpce.surrogate.hint import logarithm_would_help
-from gradpce.surrogate.multioutput import FEW_OUTPUTS, Fitted
+from gradpce.diagnostics import Diagnostic, gradients, sampling, values
+from gradpce.phrases import counted
+from gradpce.surrogate import transforms
+from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.fitting import fit_outputs
+from gradpce.surrogate.multioutput import FEW_OUTPUTS, Shared, probes
 from gradpce.surrogate.selection import Candidate, Fitter
 
 _MOST_CHECKED = 2000
-# The share of the variance beyond the largest run that earns a warning.
-_MOSTLY = 0.6
+# Predicting the mean scores about 1.
+_NO_BETTER = 0.95
+_FEWEST_POINTS, _EXACT = 8, 1e-6
+# Below this error a logarithm has little to gain, and a gain of less than this factor is not clear.
+_GOOD_ENOUGH, _CLEARLY = 0.005, 0.4
+_MUCH_CUT = 0.005
 
 
-def before_fit(fitter: Fitter) -> list[str]:
+def before_fit(fitter: Fitter) -> Iterator[Diagnostic]:
     """What the runs show without a fit. Of a large field, evenly spaced outputs are checked."""
-    runs, n_outputs = fitter.runs, fitter.runs.values.shape[1]
-    checked = range(0, n_outputs, -(-n_outputs // _MOST_CHECKED))
-    about_values = (
-        (runs.names.outputs[k], doubt)
-        for k in checked
-        for doubt in checks.before_fit(runs.samples([k]), runs.firsts, runs.names_of([k]))
-    )
-    doubts = [
-        *runs.notes,
-        *checks.repeats(runs.firsts, runs.names),
-        *_condensed(about_values, n_outputs),
-        *sampling_checks.doubts_about(runs.joint, runs.points, runs.xi, runs.distinct, runs.names),
-    ]
+    training, first = fitter.training, fitter.options[0]
+    runs, n_outputs = training.runs, training.runs.values.shape[1]
+    yield from training.notes
+    for k in range(0, n_outputs, -(-n_outputs // _MOST_CHECKED)):
+        yield from values.check(runs, k, (first.low[k], first.high[k]))
+    yield from sampling.check(training.joint, runs, training.xi)
+    if fitter.settings.traits.own_basis:
+        yield from sampling.never_together(training.joint, runs, int(training.patterns[-1][1][0]))
     if fitter.coarse and not fitter.coarse.states_its_error:
-        doubts.append(
-            "the coarse surrogate states no error, so the error of this fit does not count it "
-            "and may be too small. Fit the coarse runs with delta='cv'"
-        )
-    return doubts
+        yield Diagnostic("coarse without error")
 
 
-def after_fit(fitter: Fitter, fitted: Fitted) -> list[str]:
-    """What the fits show."""
-    names, members = fitter.runs.names.outputs, fitted.members
-    found = [(names[k], doubt) for k, one in members.items() for doubt in _about(fitter, k, one)]
-    # Each hint costs a fit, so of many outputs only the middle one is tried.
-    tried = list(members) if len(names) <= FEW_OUTPUTS else [list(members)[len(members) // 2]]
-    found += [
-        (names[k], hint) for k in tried if (hint := logarithm_would_help(fitter, k, members[k]))
-    ]
-    doubts = _condensed(found, len(names))
-    if len(fitted.constants):
-        doubts.append(
-            f"{_some(names, fitted.constants)} constant, with no variance to share out, "
-            "and Sobol indices of NaN"
-        )
-    if fitted.mixing is not None:
-        poor = fitted.mixing.cv_errors >= checks.NO_BETTER
-        poor[fitted.mixing.members] = False
-        if poor.any():
-            doubts.append(
-                f"{_some(names, np.flatnonzero(poor))} fitted no better than by the mean: "
-                "see cv_error_, and do not rely on the variance or the Sobol indices there"
-            )
-    return doubts
+def after_fit(fitter: Fitter, shared: Shared, expansion: Expansion) -> Iterator[Diagnostic]:
+    """What the fits show. Of many outputs, a few stand for all where a check is dear."""
+    runs, errors = fitter.training.runs, expansion.figures("cv_error")
+    tried = outputs = list(shared.members)
+    if len(errors) > FEW_OUTPUTS:
+        tried = [outputs[k] for k in probes(len(outputs))]
+    for output, one in shared.members.items():
+        yield from _gradients(fitter, output, one, output in tried)
+        yield from _solve(fitter, output, one)
+        if output in (tried if tried is outputs else [tried[len(tried) // 2]]):
+            yield from _logarithm(fitter, output, one)
+    constant = np.ptp(runs.values, axis=0) <= 4 * np.finfo(float).eps * abs(runs.values[0])
+    for output in np.flatnonzero(constant & (errors == 0)).tolist():
+        yield Diagnostic("constant", output, facts={"value": runs.values[0, output]})
+    for output in np.flatnonzero(errors >= _NO_BETTER).tolist():
+        yield Diagnostic("no better than the mean", output, facts={"error": errors[output]})
 
 
-def _about(fitter: Fitter, output: int, one: Candidate) -> Iterator[str]:
-    runs = fitter.runs
-    samples, names = runs.samples([output]), runs.names_of([output])
-    as_fitted = logarithms.transformed(samples, one.transform)
-    method = fitter.settings.method
-    yield from gradient_checks.doubts(as_fitted, runs.distinct, [one.fit], method, names)
-    yield from checks.after_fit(samples, runs.distinct, [one.quality], names)
-    for doubt in one.fit.doubts:
-        yield doubt.format(output=names.outputs[0], inputs=names.inputs)
-    if one.transform.name and not one.quality.cv_error < 1e-6:
-        values = samples.values[:, 0]
-        share = logarithms.share_beyond_runs(one.fit, one.transform, values, runs)
-        if share > _MOSTLY:
-            yield (
-                f"{share:.0%} of the variance of '{names.outputs[0]}' comes from values beyond "
-                f"the largest run, {values[abs(values).argmax()]:.3g}, so no run tests that part "
-                "and the error may be larger than stated. Add runs where the output is largest"
-            )
-    if one.quality.coarse_weight == 0 and not one.quality.cv_error < 1e-6:
-        yield (
-            f"the coarse surrogate does not improve the fit of '{names.outputs[0]}', "
-            "which therefore rests on the fine runs alone"
-        )
+def _solve(fitter: Fitter, output: int, one: Candidate) -> Iterator[Diagnostic]:
+    fit, runs = one.fit, fitter.training.standardized([output])
+    if fit.status == "infeasible":
+        yield Diagnostic("infeasible", output, facts={"delta": fit.delta})
+    elif fit.status != "ok":
+        gap = f" (duality gap {fit.gap:.1e})" if np.isfinite(fit.gap) else ""
+        yield Diagnostic("not converged", output, facts={"status": fit.status, "gap": gap})
+
+    n_points, dimension = int(runs.distinct.sum()), runs.points.shape[1]
+    no_line = n_points + (~np.isnan(runs.gradients[runs.distinct])).sum() <= dimension + 1
+    # An error near zero on points held out is proof enough that there were enough.
+    if (no_line or n_points < _FEWEST_POINTS) and not one.cv_error < 1e-3:
+        facts = {"points": counted(n_points, "point"), "dimension": counted(dimension, "input")}
+        facts["gradients"] = ", or gradients" if no_line else ""
+        yield Diagnostic("too few runs", output, facts=facts)
+    yield from (replace(found, output=output) for found in getattr(fit, "diagnostics", ()))
+    if one.cut > _MUCH_CUT:
+        yield Diagnostic("past the bounds", output, facts={"share": one.cut})
+    if one.coarse_weight == 0 and not one.cv_error < _EXACT:
+        yield Diagnostic("coarse of no use", output)
 
 
-def _some(names: Sequence[str], outputs: np.ndarray) -> str:
-    listed = quoted([names[k] for k in outputs], 3)
-    return f"{counted(len(outputs), 'output')} ({listed}) {'is' if len(outputs) == 1 else 'are'}"
+def _gradients(fitter: Fitter, output: int, one: Candidate, in_full: bool) -> Iterator[Diagnostic]:
+    """A strong nonlinearity can look like a modest factor, so that must also improve a refit."""
+    runs, fit = fitter.transformed(output, one.transform), one.fit
+    if not runs.has_gradients:
+        return
+    distinct = runs.take(runs.distinct)
+    data = distinct.points, distinct.values[:, 0], distinct.gradients[:, 0]
+    found = gradients.between_neighbours(*data)
+    gross = any(not 0.1 < mismatch.factor < 10 for mismatch in found)
+    testable = in_full and fit.cv_rmse >= 0 and not abs(one.coarse_weight) > 0
+    if not found and testable:
+        found = gradients.against_terms(*data, fit.basis, fit.coef, fit.cv_rmse)
+    if found and not gross and testable and one.cv_error > _EXACT:
+        factors = np.ones(runs.points.shape[1])
+        for inputs, factor in found:
+            factors[list(inputs)] = factor if np.isfinite(factor) else np.nan
+        corrected = replace(runs, gradients=runs.gradients * factors)
+        (refit,) = fit_outputs(fitter.training.joint.families, corrected, fitter.settings)
+        gross = refit.cv_rmse < 0.7 * fit.cv_rmse
+    if gross or in_full and (not testable or one.cv_error <= _EXACT):
+        yield from gradients.diagnostics(found, output)
 
 
-def _condensed(doubts: Iterable[tuple[str, str]], n_outputs: int) -> list[str]:
-    """The messages of (output, message) pairs. Of many outputs, the first of each kind."""
-    if n_outputs <= FEW_OUTPUTS:
-        return [message for _, message in doubts]
-    kinds: dict[str, tuple[str, list[str]]] = {}
-    for output, message in doubts:
-        kind = re.sub(r"[-+]?\d[\d.,e+-]*", "", message.replace(f"'{output}'", ""))
-        kinds.setdefault(kind, (message, []))[1].append(output)
-    return [
-        message + (f". The same goes for {quoted(others, 3)}" if others else "")
-        for message, (_, *others) in kinds.values()
-    ]
+def _logarithm(fitter: Fitter, output: int, plain: Candidate) -> Iterator[Diagnostic]:
+    """Tell a user who named no transform when the logarithm would clearly help."""
+    runs = fitter.training.runs
+    if fitter.eager or fitter.coarse or plain.transform.link or not plain.fit.posterior:
+        return
+    least, low, middle, high, most = np.quantile(
+        abs(runs.values[:, output]), [0, 0.05, 0.5, 0.95, 1]
+    )
+    # Only an output that is wide, and more symmetric on a logarithmic axis, pays for a second fit.
+    if plain.cv_error > _GOOD_ENOUGH and most > 3 * least and high - middle > 1.3 * (middle - low):
+        logarithm = transforms.to_try("auto", None, runs)[-1]
+        if logarithm.link[output]:
+            other = replace(fitter, options=[logarithm]).best([output])[0].cv_error
+            if other < _CLEARLY * plain.cv_error:
+                lower = "under 0.1%" if other < 1e-3 else f"{other:.1%}"
+                yield Diagnostic(
+                    "logarithm", output, facts={"error": plain.cv_error, "lower": lower}
+                )

@@ -1,22 +1,23 @@
 """From standardized runs to expansions: choose the basis, and call the method."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.indices import count_terms
 from gradpce.basis.polynomials import Family
+from gradpce.data import Runs, is_constant
 from gradpce.recovery.design import Design
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
-from gradpce.recovery.uncertainty import Uncertainty
+from gradpce.recovery.posterior import Posterior
 from gradpce.surrogate.methods import METHODS, Method
 from gradpce.surrogate.progress import part
+
+Families = tuple[Family, ...]
 
 # The search for a degree stays among bases that take seconds. These are constants, and not the
 # free memory, so that a fit is the same on every machine.
@@ -41,56 +42,45 @@ class Settings:
         return METHODS[self.method]
 
 
-@dataclass(frozen=True)
-class Samples:
-    """Runs in standardized variables: `points` (N, d), `values` (N, m), `gradients` (N, m, d).
+def fit_outputs(
+    families: Families,
+    runs: Runs,
+    settings: Settings,
+    progress: Progress | None = None,
+    coarse: Sequence[Posterior] = (),
+) -> list[Fit]:
+    """Fit each output of standardized `runs`. Those that miss the same derivatives share a design.
 
-    `coarse` has the expansion of a coarser model for each output that is what such a model misses.
+    If the outputs are what a coarser model misses, `coarse` has that model's expansion for each.
     """
-
-    families: tuple[Family, ...]
-    points: np.ndarray
-    values: np.ndarray
-    gradients: np.ndarray
-    coarse: Mapping[int, Uncertainty] = field(default_factory=dict)
-
-    @staticmethod
-    def joined(parts: Sequence[Samples]) -> Samples:
-        """The outputs of several `parts` at the same points, side by side."""
-        each = [one.coarse.get(k) for one in parts for k in range(one.values.shape[1])]
-        return replace(
-            parts[0],
-            values=np.hstack([one.values for one in parts]),
-            gradients=np.hstack([one.gradients for one in parts]),
-            coarse={k: one for k, one in enumerate(each) if one},
-        )
-
-
-def is_constant(values: np.ndarray, gradients: np.ndarray) -> bool:
-    """Whether one output's values and gradients show no variation beyond rounding."""
-    rounding = 4 * np.finfo(float).eps * abs(values[0])
-    return len(values) > 1 and np.ptp(values) <= rounding and not (abs(gradients) > rounding).any()
-
-
-def fit_outputs(samples: Samples, settings: Settings, progress: Progress | None) -> list[Fit]:
-    """Fit each output. Outputs that miss the same derivatives share one design."""
     fits: dict[int, Fit] = {}
     groups: dict[bytes, list[int]] = {}
-    n_outputs = samples.values.shape[1]
+    n_outputs = runs.values.shape[1]
     for output in range(n_outputs):
-        values, gradients = samples.values[:, output], samples.gradients[:, output]
+        values, gradients = runs.values[:, output], runs.gradients[:, output]
         if is_constant(values, gradients):
-            fits[output] = _constant(samples.families, float(np.median(values)), settings)
+            fits[output] = _constant(families, float(np.median(values)), settings)
+        elif settings.traits.own_basis:
+            fits[output] = settings.traits.load()(
+                families,
+                runs.points,
+                *_data(runs, output),
+                degree=settings.degree,
+                max_terms=settings.max_terms,
+                random_state=settings.random_state,
+                progress=part(progress, output / n_outputs, 1 / n_outputs),
+                coarse=coarse[output] if coarse else None,
+            )
         else:
             groups.setdefault(np.isnan(gradients).tobytes(), []).append(output)
     for outputs in groups.values():
         told = part(progress, len(fits) / n_outputs, len(outputs) / n_outputs)
-        fit_group = _fit_own_basis if settings.traits.own_basis else _fit_total_degree
-        fits.update(zip(outputs, fit_group(samples, outputs, settings, told), strict=True))
+        found = _fit_total_degree(families, runs, outputs, settings, told)
+        fits.update(zip(outputs, found, strict=True))
     return [fits[output] for output in range(n_outputs)]
 
 
-def _constant(families: tuple[Family, ...], value: float, settings: Settings) -> Fit:
+def _constant(families: Families, value: float, settings: Settings) -> Fit:
     # Left to itself, ℓ1 would interpolate a constant with other terms, and invent a variance.
     degree = 0 if settings.traits.own_basis else settings.degree or 0
     basis = Basis.total(families, degree, settings.max_terms)
@@ -99,40 +89,25 @@ def _constant(families: tuple[Family, ...], value: float, settings: Settings) ->
     return Fit(basis, coef, delta=0.0, cv_rmse=0.0, gap=0.0)
 
 
-def _fit_own_basis(
-    samples: Samples, outputs: list[int], settings: Settings, progress: Progress | None
-) -> list[Fit]:
-    fit = settings.traits.load()
-    return [
-        fit(
-            samples.families,
-            samples.points,
-            *_data(samples, output),
-            degree=settings.degree,
-            max_terms=settings.max_terms,
-            random_state=settings.random_state,
-            progress=part(progress, position / len(outputs), 1 / len(outputs)),
-            coarse=samples.coarse.get(output),
-        )
-        for position, output in enumerate(outputs)
-    ]
-
-
 def _fit_total_degree(
-    samples: Samples, outputs: list[int], settings: Settings, progress: Progress | None
+    families: Families,
+    runs: Runs,
+    outputs: list[int],
+    settings: Settings,
+    progress: Progress | None,
 ) -> list[Fit]:
-    known = ~np.isnan(samples.gradients[:, outputs[0]])
+    known = ~np.isnan(runs.gradients[:, outputs[0]])
     method: Callable[..., Fit] = settings.traits.load()
 
     def design_of(degree: int) -> Design:
-        basis = Basis.total(samples.families, degree, settings.max_terms)
-        return Design(basis, samples.points, known, settings.random_state)
+        basis = Basis.total(families, degree, settings.max_terms)
+        return Design(basis, runs.points, known, settings.random_state)
 
     def solve(design: Design, output: int, delta: float | str, told: Progress | None) -> Fit:
         if not settings.traits.takes_delta:
-            return method(design, *_data(samples, output))
+            return method(design, *_data(runs, output))
         return method(
-            design, *_data(samples, output), delta=delta, solver=settings.solver, progress=told
+            design, *_data(runs, output), delta=delta, solver=settings.solver, progress=told
         )
 
     if settings.degree is not None:
@@ -142,10 +117,10 @@ def _fit_total_degree(
             for position, output in enumerate(outputs)
         ]
 
-    sizes = _candidate_sizes(samples.families, known, settings)
+    sizes = _candidate_sizes(families, known, settings)
     best = _search_degrees(
         sizes,
-        {output: float(np.std(samples.values[:, output])) for output in outputs},
+        {output: float(np.std(runs.values[:, output])) for output in outputs},
         design_of,
         lambda design, output, told: solve(design, output, "cv", told),
         progress,
@@ -155,9 +130,7 @@ def _fit_total_degree(
     return [solve(best[output][0], output, settings.delta, None) for output in outputs]
 
 
-def _candidate_sizes(
-    families: tuple[Family, ...], known: np.ndarray, settings: Settings
-) -> dict[int, int]:
+def _candidate_sizes(families: Families, known: np.ndarray, settings: Settings) -> dict[int, int]:
     """The number of terms for each degree that the search may try."""
     n_samples, dimension = known.shape
     tops = tuple(family.top_degree for family in families)
@@ -209,7 +182,7 @@ def _search_degrees(
     return best
 
 
-def _data(samples: Samples, output: int) -> tuple[np.ndarray, np.ndarray | None]:
-    gradients = np.ascontiguousarray(samples.gradients[:, output])
-    values = np.ascontiguousarray(samples.values[:, output])
+def _data(runs: Runs, output: int) -> tuple[np.ndarray, np.ndarray | None]:
+    gradients = np.ascontiguousarray(runs.gradients[:, output])
+    values = np.ascontiguousarray(runs.values[:, output])
     return values, None if np.isnan(gradients).all() else gradients

@@ -1,129 +1,154 @@
-"""Ridge regression of many outputs on a growing few of them, by Gram-Schmidt on their runs."""
-
-from collections.abc import Sequence
+"""Many outputs as combinations of a skeleton of fitted ones, and which one to fit next."""
 
 import numpy as np
-from scipy import linalg, special
 
-from gradpce.surrogate.intake.training import Runs
+from gradpce.basis.basis import Basis
+from gradpce.data import Runs
+from gradpce.recovery.fit import Fit
+from gradpce.surrogate.intake.training import Training
+from gradpce.surrogate.quality import root_mean_square
 from gradpce.surrogate.transforms import Transform
 
-_OUTPUTS_AT_ONCE = 500
+_OUTPUTS_AT_ONCE = 2000
 # Derivatives are reduced to this many random combinations. They count for less than the values,
 # so that an inexact adjoint does not bend a relation that the values settle.
-_GRADIENT_ROWS, _GRADIENT_WEIGHT = 100, 0.25
-_MOST_COMPARED = 1000
-_FALSE_ALARM = 0.05
+_GRADIENT_ROWS, _GRADIENT_WEIGHT = 60, 0.25
 # The share of a fit's squared error that is taken to be its own, and not its neighbours' too.
 _RIDGE = 0.05
+# An output is fitted if its error as a combination is this many times what its own fit promises.
+_NEEDY = 1.3
+# The first few fits are spent on any error above rounding, and later ones on errors that matter.
+_FIRST_FITS, _ROUNDING, _NEGLIGIBLE = 12, 1e-9, 3e-5
+_MOST_PROBED = 300
 
 
-class Span:
-    """The `outputs` (m,) of `runs`, which vary and have the derivatives `known` (N, d).
+class Decomposition:
+    """The `outputs` (m,) of a training set, which vary and have the derivatives `known` (N, d).
 
-    Each is transformed, less its `means` and over its `spreads`, so that units do not count.
-    `regressors` (R,) are positions in `outputs`, and `weights` (m, R) the factors on them.
-    `adjacent` (m - 1,) is each output's correlation with the next. `isolation` and `remoteness`
-    (m,) are the share of its variance that the most similar output, or regressor, leaves.
+    Each is transformed, less its `means` and over its `spreads`, so that units do not count. It is
+    regressed on the fits of the `skeleton`, which are positions in `outputs`, with the `weights`
+    (m, R). `errors` (m,) are those of that regression, on runs that neither it nor the fits saw.
     """
 
     def __init__(
-        self, runs: Runs, outputs: np.ndarray, known: np.ndarray, transforms: Sequence[Transform]
+        self, training: Training, outputs: np.ndarray, known: np.ndarray, transforms: Transform
     ) -> None:
-        rows = np.flatnonzero(runs.distinct)
-        known = known & runs.distinct[:, None]
-        self._n = n = len(rows)
-        n_known, logarithmic = int(known.sum()), np.array([bool(one.name) for one in transforms])
-        sketch = np.diag(runs.chain[known]) if n_known <= _GRADIENT_ROWS else None
-        if sketch is None:
-            random = np.random.default_rng(0).standard_normal((n_known, _GRADIENT_ROWS))
-            sketch = runs.chain[known][:, None] * random
-        self._left = np.empty((len(outputs), n + sketch.shape[1]))
+        self._training, self.outputs, distinct = training, outputs, training.runs.distinct
+        self._n, self._known = int(distinct.sum()), known & distinct[:, None]
+        self._sketch = np.eye(min(count := int(self._known.sum()), _GRADIENT_ROWS))
+        if count > _GRADIENT_ROWS:
+            self._sketch = np.random.default_rng(0).standard_normal((count, _GRADIENT_ROWS))
+        self._data = np.empty((len(outputs), self._n + self._sketch.shape[1]))
         self.means, self.spreads = np.empty((2, len(outputs)))
-        run, k = np.nonzero(known)
-        for start in range(0, len(outputs), _OUTPUTS_AT_ONCE):
-            some = slice(start, start + _OUTPUTS_AT_ONCE)
-            values, logs = runs.values.T[outputs[some]], logarithmic[some]
-            slopes = runs.gradients[run, outputs[some, None], k]
-            slopes[logs] /= values[logs][:, run]
-            values[logs] = np.log(abs(values[logs]))
-            self.means[some] = values[:, rows].mean(axis=1)
-            centred = values[:, rows] - self.means[some, None]
-            unit = np.maximum(abs(centred).max(axis=1, keepdims=True), np.finfo(float).tiny)
-            self.spreads[some] = unit[:, 0] * np.maximum((centred / unit).std(axis=1), 1e-3)
-            self._left[some] = np.hstack([centred, slopes @ sketch]) / self.spreads[some, None]
-        sizes = np.linalg.norm(self._left[:, n:], axis=1)
-        self._left[:, n:] *= _GRADIENT_WEIGHT * np.sqrt(n) / (np.median(sizes) or 1.0)
+        self._chunks = np.array_split(np.arange(len(outputs)), len(outputs) // _OUTPUTS_AT_ONCE + 1)
+        for some in self._chunks:
+            self._read(some, transforms[some])
+        sizes = np.linalg.norm(self._data[:, self._n :], axis=1)
+        factor = _GRADIENT_WEIGHT * np.sqrt(self._n) / (np.median(sizes) or 1.0)
+        self._data[:, self._n :] *= factor
+        self._sketch *= factor
 
-        self._shapes = (self._left[:, :n] / np.sqrt(n)).astype(np.float32)
-        self.adjacent = np.einsum("ij,ij->i", self._shapes[1:], self._shapes[:-1])
-        self.isolation, self.remoteness = self._isolation(), np.ones(len(outputs))
-        self.regressors: list[int] = []
-        self.weights, self._penalties = np.zeros((len(outputs), 0)), np.zeros(0)
-        self._leverage = np.full(n, 1 / n)
+        self.skeleton: list[int] = []
+        self.weights, self.errors = np.zeros((len(outputs), 0)), np.ones(len(outputs))
+        self._misses, self._own_errors = np.zeros((0, self._n)), np.zeros(0)
+        self._difficulty = _difficulty(training, self._data[:, : self._n]) + _ROUNDING
+        # Each output's two most similar members: their squared correlations, and their places.
+        self._likeness, self._like = np.zeros((len(outputs), 2)), np.zeros((len(outputs), 2), int)
 
-    @property
-    def full(self) -> bool:
-        """Whether too few equations are left to tell a relation from chance."""
-        return len(self.regressors) + 2 > 0.7 * self._left.shape[1]
+    def neediest(self) -> int | None:
+        """The output whose own fit promises to gain most, if any is worth it.
 
-    def add(self, position: int, error: float) -> None:
-        """Regress all outputs on one more, whose fit has that relative `error`.
-
-        Each weight is penalized by its regressor's error, so an output leans on good fits and on
-        several at once. The penalties act as further rows, in which the residuals are the weights.
+        That fit's error is taken to be the output's difficulty, scaled as in the similar members,
+        and lower the less like them the output is.
         """
-        self._penalties = np.append(self._penalties, self._n * (_RIDGE * error**2 + 1e-24))
-        self.weights = np.column_stack([self.weights, np.zeros(len(self.weights))])
-        rows, step = self._left[position].copy(), -self.weights[position]
-        step[-1] = 1.0
-        square = rows @ rows + self._penalties @ step**2
-        factors = (self._left @ rows - self.weights @ (self._penalties * step)) / square
-        self._left = linalg.blas.dger(-1.0, rows, factors, a=self._left.T, overwrite_a=True).T
-        self.weights += np.outer(factors, step)
-        self._leverage += rows[: self._n] ** 2 / square
-        alike = self._shapes @ self._shapes[position]
-        self.remoteness = np.minimum(self.remoteness, 1 - alike**2).clip(0)
-        self.regressors.append(position)
+        if not self.skeleton:
+            return int(self._difficulty.argmin())
+        ratios = (self._own_errors / self._difficulty[self.skeleton]).clip(max=1)
+        promised = self._difficulty * ratios[self._like].min(axis=1) * self._likeness[:, 0] ** 2
+        floor = _ROUNDING if len(self.skeleton) < _FIRST_FITS else _NEGLIGIBLE
+        needs = self.errors / np.maximum(promised, floor + 1e-14 * abs(self.means) / self.spreads)
+        needs[self.skeleton] = 0
+        return int(needs.argmax()) if needs.max() > _NEEDY else None
 
-    def likeness_to(self, positions: np.ndarray, terms: np.ndarray) -> np.ndarray:
-        """Some outputs' greatest correlation with any column of `terms` (distinct runs, P)."""
-        terms = terms - terms.mean(axis=0)
-        terms /= np.maximum(np.linalg.norm(terms, axis=0), 1e-6)
-        return np.array([abs(self._shapes[k] @ terms).max() for k in positions])
+    def is_isolated(self, position: int) -> bool:
+        """Whether no other output is much like this one."""
+        values = self._data[:, : self._n]
+        return np.count_nonzero(abs(values @ values[position]) > 0.9 * self._n) < 2
 
-    def misses(self) -> np.ndarray:
-        """What the regression misses of each value that is left out of it: (m, distinct runs)."""
-        return self._left[:, : self._n] / np.maximum(1 - self._leverage, 1e-6)
+    def add(self, position: int, transform: Transform, fit: Fit) -> float:
+        """Regress all outputs on one more `fit`, and return that fit's relative error."""
+        self._read(np.array([position]), transform)
+        values, error = self._data[:, : self._n], fit.cv_rmse / self.spreads[position]
+        held_out = np.nan if fit.held_out is None else fit.held_out[self._training.runs.distinct]
+        misses = values[position] - (held_out - self.means[position]) / self.spreads[position]
+        # A run that was not held out gets an error of the usual size.
+        stand_ins = np.random.default_rng(position).standard_normal(self._n)
+        misses = np.where(np.isnan(misses), error * stand_ins, misses)
+        misses *= error / (root_mean_square(misses) or 1.0)
+        self._misses, self._own_errors = (
+            np.r_[self._misses, [misses]],
+            np.r_[self._own_errors, error],
+        )
 
-    def most_telling(self, positions: np.ndarray) -> int | None:
-        """Which of `positions` explains the most of the others.
+        likeness = np.c_[self._likeness, (values @ values[position] / self._n) ** 2]
+        like = np.c_[self._like, np.full(len(values), len(self.skeleton))]
+        order = np.argsort(-likeness, axis=1)[:, :2]
+        self._likeness, self._like = (np.take_along_axis(x, order, 1) for x in (likeness, like))
+        self.skeleton.append(position)
+        self._regress()
+        return float(error)
 
-        None if they have no more in common than chance would give them.
-        """
-        positions = _spaced(positions)
-        left = self._left[positions]
-        sizes = np.linalg.norm(left, axis=1)
-        left /= np.maximum(sizes, 1e-300)[:, None]
-        shared = (left @ left.T) ** 2
-        np.fill_diagonal(shared, 0)
-        freedom = left.shape[1] - len(self.regressors) - 2
-        chance = special.betainccinv(0.5, freedom / 2, _FALSE_ALARM / len(positions) ** 2)
-        related = (shared > min(chance, 0.99)).any(axis=1)
-        # One that is almost explained already would enter with large factors, and its error too.
-        related &= sizes >= 0.5 * sizes[related].max(initial=0)
-        scores = related * (shared @ sizes**2)
-        return int(positions[scores.argmax()]) if related.any() else None
+    def leftovers(self) -> np.ndarray:
+        """The part of `errors` that would stay if the skeleton's fits were exact."""
+        left = self._data[:, : self._n] - self.weights @ self._data[self.skeleton, : self._n]
+        return np.asarray(np.minimum(np.linalg.norm(left, axis=1) / np.sqrt(self._n), self.errors))
 
-    def _isolation(self) -> np.ndarray:
-        values, compared = self._shapes, _spaced(np.arange(len(self._left)))
-        nearest = np.maximum(np.r_[abs(self.adjacent), 0], np.r_[0, abs(self.adjacent)])
-        apart = np.flatnonzero(nearest < 0.999)
-        for some in np.split(apart, range(_OUTPUTS_AT_ONCE, len(apart), _OUTPUTS_AT_ONCE)):
-            alike = abs(values[some] @ values[compared].T) * (some[:, None] != compared)
-            nearest[some] = np.maximum(nearest[some], alike.max(axis=1, initial=0))
-        return np.asarray(1 - nearest**2)
+    def in_own_units(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights and the offsets for polynomials that are neither centred nor scaled."""
+        weights = self.weights * (self.spreads[:, None] / self.spreads[self.skeleton])
+        return weights, self.means - weights @ self.means[self.skeleton]
+
+    def _regress(self) -> None:
+        """Ridge regression, in which each fit's own error is its penalty."""
+        n, columns = self._n, self._data[self.skeleton].T
+        # As the fits come to outnumber the runs, only a penalty keeps a leverage short of 1.
+        crowded = 2 * len(self.skeleton) > n
+        penalties = np.sqrt(n * (_RIDGE * self._own_errors**2 + (1e-12 if crowded else 1e-24)))
+        q, r = np.linalg.qr(np.vstack([columns, np.diag(penalties)]))
+        q = q[: len(columns)]
+        inflation = 1 / np.maximum(1 - 1 / n - (q[:n] ** 2).sum(axis=1), 1e-14 if crowded else 1e-6)
+        self.weights = np.empty((len(self.outputs), len(self.skeleton)))
+        for some in self._chunks:
+            projections = self._data[some] @ q
+            self.weights[some] = np.linalg.solve(r, projections.T).T
+            misses = (self._data[some, :n] - projections @ q[:n].T) * inflation
+            misses += self.weights[some] @ self._misses
+            self.errors[some] = np.linalg.norm(misses, axis=1) / np.sqrt(n)
+
+    def _read(self, some: np.ndarray, transforms: Transform) -> None:
+        runs: Runs = transforms.of_runs(self._training.standardized(self.outputs[some].tolist()))
+        values = runs.values[self._training.runs.distinct].T
+        slopes = np.nan_to_num(runs.gradients.swapaxes(0, 1)[:, self._known])
+        self.means[some] = values.mean(axis=1)
+        centred = values - self.means[some, None]
+        unit = np.maximum(abs(centred).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        self.spreads[some] = unit[:, 0] * np.maximum((centred / unit).std(axis=1), 1e-3)
+        self._data[some] = np.hstack([centred, slopes @ self._sketch]) / self.spreads[some, None]
 
 
-def _spaced(positions: np.ndarray) -> np.ndarray:
-    return positions[:: -(-len(positions) // _MOST_COMPARED)]
+def _difficulty(training: Training, values: np.ndarray) -> np.ndarray:
+    """Each output's leave-one-out error under the best of a few ridge regressions on polynomials.
+
+    They are linear in the `values` (m, N), so all outputs together cost less than one real fit.
+    """
+    points, values = training.xi[training.runs.distinct][:_MOST_PROBED], values[:, :_MOST_PROBED]
+    basis = Basis.total(training.joint.families, 8, 1000)
+    terms, errors = basis.values(points), np.ones(len(values))
+    for decay in (1e-4, 0.01, 0.1, 0.4):
+        vectors, sizes, _ = np.linalg.svd(terms * decay ** basis.indices.sum(axis=1))
+        sizes = np.pad(sizes, (0, len(points) - len(sizes))) / (decay * np.sqrt(len(points)))
+        for noise in (1e-7, 1e-2):
+            precision = (vectors / (sizes**2 + noise**2)) @ vectors.T
+            misses = values @ (precision / np.diag(precision))
+            errors = np.minimum(errors, np.linalg.norm(misses, axis=1) / np.sqrt(len(points)))
+    return errors

@@ -1,16 +1,13 @@
 """How the fit of one output went, and how far to trust it."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gradpce.recovery.fit import Intervals
-from gradpce.recovery.intervals import intervals_of
-from gradpce.recovery.uncertainty import Uncertainty
+from gradpce.recovery.posterior import Posterior
 
 
 @dataclass(frozen=True)
@@ -18,8 +15,9 @@ class Quality:
     """See `Fit`. `cv_error` is relative to the output's standard deviation.
 
     `observed` and `held_out` (N,) are in the output's own units, and None if a file lacks them.
-    `intervals` and `uncertainty` are of the polynomial, in independent standardized variables.
-    `coarse_weight` is the factor on the coarse surrogate, and NaN if none was given.
+    `posterior` is of the polynomial, and its draw k is joint with that of the other outputs. The
+    first file format had `stated_intervals` in its place. `coarse_weight` is the factor on the
+    coarse surrogate, and NaN if none was given.
     """
 
     n_gradients: int
@@ -32,19 +30,7 @@ class Quality:
     stated_intervals: Intervals | None = field(default=None, repr=False)
     observed: np.ndarray | None = field(default=None, repr=False)
     held_out: np.ndarray | None = field(default=None, repr=False)
-    # The draws of a combined output take megabytes, so they are made only when asked for.
-    posterior: Uncertainty | Callable[[], Uncertainty] | None = field(default=None, repr=False)
-
-    @property
-    def uncertainty(self) -> Uncertainty | None:
-        return self.posterior() if callable(self.posterior) else self.posterior
-
-    @cached_property
-    def intervals(self) -> Intervals | None:
-        if self.stated_intervals is not None:
-            return self.stated_intervals
-        uncertainty = self.uncertainty
-        return None if uncertainty is None else intervals_of(uncertainty)
+    posterior: Posterior | None = field(default=None, repr=False)
 
 
 def root_mean_square(errors: np.ndarray) -> float:
@@ -56,9 +42,6 @@ def root_mean_square(errors: np.ndarray) -> float:
     return unit * float(np.sqrt(np.mean((errors / unit) ** 2))) if 0 < unit < math.inf else unit
 
 
-def relative(error: float, values: np.ndarray) -> float:
-    """`error` over the standard deviation of `values`."""
-    if error == 0:
-        return 0.0
-    spread = root_mean_square(values - values.mean())
-    return error / spread * math.sqrt(1 - 1 / len(values)) if spread > 0 else math.nan
+def standard_deviation(values: np.ndarray) -> float:
+    """That of a sample, without overflow."""
+    return root_mean_square(values - values.mean()) / math.sqrt(1 - 1 / max(len(values), 2))

@@ -2,108 +2,165 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gradpce.data import Runs
 from gradpce.recovery.fit import Fit, Progress
-from gradpce.recovery.uncertainty import Uncertainty
-from gradpce.surrogate import logarithms
-from gradpce.surrogate.fitting import Samples, Settings, fit_outputs
-from gradpce.surrogate.intake.training import Runs
-from gradpce.surrogate.multifidelity import Coarse, Trend
-from gradpce.surrogate.quality import Quality, relative
-from gradpce.surrogate.transforms import IDENTITY, Transform
+from gradpce.surrogate.fitting import Settings, fit_outputs
+from gradpce.surrogate.intake.training import Training
+from gradpce.surrogate.multifidelity import Coarse
+from gradpce.surrogate.progress import part
+from gradpce.surrogate.quality import root_mean_square, standard_deviation
+from gradpce.surrogate.transforms import Transform
 
-# A plain polynomial has exact statistics, so a logarithm must lower the error by this factor.
-_WORTH_A_LOGARITHM = 0.9
+# A plain polynomial has exact statistics, so a transform must lower the error by this factor.
+_WORTH_A_TRANSFORM = 0.9
+# One that passes a bound is known to be wrong there, and must be this many times as accurate.
+_WORTH_A_BOUND = 2.0
 _SETTLED, _EXACT = 0.8, 1e-9
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`fit` is of the output after `transform`, and `quality` of the output in its own units."""
+    """A `fit` of one output after `transform`, with its `error` and `spread` in its own units.
+
+    `cut` is the probability with which the polynomial passes a bound that no run has reached.
+    """
 
     fit: Fit
     transform: Transform
-    quality: Quality
+    error: float
+    spread: float
+    cut: float
+    coarse_weight: float
+
+    @property
+    def cv_error(self) -> float:
+        return self.error / self.spread if self.spread > 0 else math.nan if self.error else 0.0
 
 
 @dataclass(frozen=True)
 class Fitter:
-    """Fits any of the outputs of `runs`. `transform` is the estimator's argument."""
+    """Fits any of the outputs, under the best of the transforms in `options`.
 
-    runs: Runs
+    Unless it is `eager`, it goes past the first only for a polynomial that passes a bound.
+    """
+
+    training: Training
     settings: Settings
-    transform: str | None
+    options: Sequence[Transform]
+    eager: bool
     coarse: Coarse | None
+    _kept: dict[int, Candidate] = field(default_factory=dict, init=False)
 
     def best(self, outputs: Sequence[int], progress: Progress | None = None) -> list[Candidate]:
         """For each output, the candidate that did best on held-out runs."""
+        best, new = self._kept, [k for k in outputs if k not in self._kept]
+        share = 1 / ((len(self.options) if self.eager else 1) + bool(self.coarse))
+        for position, option in enumerate(self.options):
+            wanted = [k for k in new if position == 0 or self._worth_trying(k, position)]
+            told = part(progress, position * share, share)
+            for k, one in zip(wanted, self._fit(wanted, option, told), strict=True):
+                best[k] = one if position == 0 or _better(one, best[k]) else best[k]
+        for k in new if self.coarse else ():
+            best[k] = self._with_coarse(k, best[k])
+        return [best[k] for k in outputs]
+
+    def transformed(self, output: int, transform: Transform) -> Runs:
+        """One output's runs, as its polynomial sees them."""
+        return transform.of_runs(self.training.standardized([output]))
+
+    def _worth_trying(self, output: int, position: int) -> bool:
+        *earlier, option = (one[output] for one in self.options[: position + 1])
+        return (self.eager or self._kept[output].cut > 0) and not any(map(option.agrees, earlier))
+
+    def _fit(
+        self, outputs: list[int], option: Transform, progress: Progress | None
+    ) -> list[Candidate]:
         if not outputs:
             return []
-        trials = [(k, *trial) for k in outputs for trial in self._trials(k)]
-        columns = [trend.removed_from(one) if trend else one for _, _, one, trend in trials]
-        fits = fit_outputs(Samples.joined(columns), self.settings, progress)
-        best: dict[int, Candidate] = {}
-        for (output, transform, samples, trend), fit in zip(trials, fits, strict=True):
-            weight = trend.weight if trend else 0.0 if self.coarse else math.nan
-            fit = trend.added_to(fit) if trend else fit
-            new = self._candidate(output, transform, samples, fit, weight)
-            if output not in best or _better(new, best[output], int(self.runs.distinct.sum())):
-                best[output] = new
-        return [best[output] for output in outputs]
+        runs = option[outputs].of_runs(self.training.standardized(outputs))
+        fits = fit_outputs(self.training.joint.families, runs, self.settings, progress)
+        weight = 0.0 if self.coarse else math.nan
+        pairs = zip(outputs, fits, strict=True)
+        return [self._candidate(k, option[k], fit, weight) for k, fit in pairs]
 
-    def _trials(self, output: int) -> list[tuple[Transform, Samples, Trend | None]]:
-        """The ways to fit an output, the plainest first, each with the transformed runs."""
-        samples = self.runs.samples([output])
-        transforms = logarithms.to_try(self.transform, samples.values[:, 0])
-        plain = {one: logarithms.transformed(samples, one) for one in transforms}
-        trials: list[tuple[Transform, Samples, Trend | None]]
-        trials = [(transform, one, None) for transform, one in plain.items()]
-        if self.coarse:
-            own = self.coarse.transform_of(output)
-            transform = own if own in plain else transforms[0]
-            if trend := self.coarse.trend(output, transform, plain[transform]):
-                trials.append((transform, plain[transform], trend))
-        return trials
-
-    def _candidate(
-        self, output: int, transform: Transform, samples: Samples, fit: Fit, weight: float
-    ) -> Candidate:
-        values = self.runs.values[:, output].copy()
-        error = relative(fit.cv_rmse, values)
-        if transform != IDENTITY:
-            error = logarithms.error_in_own_units(fit, transform, values, self.runs)
-        posterior = fit.uncertainty
-        if posterior is not None:
-            # Rounded as the file rounds it, so that saving changes no result.
-            posterior = Uncertainty.from_arrays(posterior.to_arrays(), samples.families)
-        quality = Quality(
-            int((~np.isnan(samples.gradients[:, 0])).any(axis=1).sum()),
-            fit.delta,
-            error,
-            fit.gap,
-            fit.status,
-            fit.details,
-            weight,
-            None if posterior else fit.intervals,
-            values,
-            None if fit.held_out is None else transform.inverse(fit.held_out),
-            posterior,
-        )
-        return Candidate(replace(fit, uncertainty=posterior), transform, quality)
-
-
-def _better(new: Candidate, old: Candidate, n_runs: int) -> bool:
-    if math.isnan(old.quality.cv_error):
-        # With no held-out runs, a coarse model has passed the only test there is.
-        return abs(new.quality.coarse_weight) > 0
-    margin = _WORTH_A_LOGARITHM if new.transform.name and not old.transform.name else 1.0
-    if abs(new.quality.coarse_weight) > 0:
+    def _with_coarse(self, output: int, alone: Candidate) -> Candidate:
+        assert self.coarse is not None
+        own, options = self.coarse.transform_of(output), [one[output] for one in self.options]
+        transform = next((one for one in options if one.agrees(own)), options[0])
+        found = self.coarse.corrected(output, transform, self.transformed(output, transform))
+        if found is None:
+            return alone
+        new = self._candidate(output, transform, *found)
+        if math.isnan(alone.error):
+            return new  # with no held-out runs, the coarse model has passed the only test there is
         # The fewer the runs, the more often the worse of two fits wins by chance.
-        margin = math.exp(-1.2 / math.sqrt(n_runs))
+        margin = math.exp(-1.2 / math.sqrt(self.training.runs.distinct.sum()))
         # Derivatives are many, so they can settle what a few values leave open.
-        if new.transform == old.transform and new.fit.row_error < _SETTLED * old.fit.row_error:
+        if transform.agrees(alone.transform) and new.fit.row_error < _SETTLED * alone.fit.row_error:
             margin = 1 / _SETTLED
-    return old.quality.cv_error > _EXACT and new.quality.cv_error < margin * old.quality.cv_error
+        return new if alone.cv_error > _EXACT and new.error < margin * alone.error else alone
+
+    def _candidate(self, output: int, transform: Transform, fit: Fit, weight: float) -> Candidate:
+        """Errors and spreads are over the inputs' distribution, wherever the runs lie.
+
+        Only without a posterior are they those of the runs, since nothing else is known.
+        """
+        joint, values = self.training.joint, self.training.runs.values[:, output]
+        size, posterior = _norm(fit.coef[1:]), fit.posterior
+        if transform.plain and not (posterior and joint.correlated):
+            spread = math.hypot(size, fit.cv_rmse) if posterior else standard_deviation(values)
+            return Candidate(fit, transform, fit.cv_rmse, spread, 0.0, weight)
+
+        u, observed = fit.basis.evaluate(joint.typical, fit.coef), transform.forward(values)
+        if transform.log:
+            size = max(standard_deviation(u), standard_deviation(observed)) or 1.0
+            transform = transform.bent(u.mean(), size, observed.max(), fit.cv_rmse / size)
+        y, uncut = transform.inverse(u), transform.uncut(u)
+        passed = (uncut < transform.low) & (transform.low < values.min())
+        passed |= (uncut > transform.high) & (transform.high > values.max())
+        stds = posterior.std(joint.typical) if posterior else np.full(len(u), fit.cv_rmse)
+        error = root_mean_square(transform.std(u, stds))
+        spread = standard_deviation(y if posterior else values)
+        spread = math.hypot(spread, error) if posterior else spread
+        return Candidate(fit, transform, error, spread, float(passed.mean()), weight)
+
+
+def in_better_variables(
+    fitter: Fitter, outputs: Sequence[int], progress: Progress | None
+) -> Fitter:
+    """`fitter`, or one in other variables of the unbounded inputs if that halves the error.
+
+    An input is tried in its alternative variable if its high degrees hold much of the error.
+    """
+    joint = fitter.training.joint
+    others = joint.swapping(joint.names)
+    able = np.array([a != b for a, b in zip(joint.families, others.families, strict=True)])
+    if not able.any():
+        return fitter
+    before, hard = fitter.best(outputs, progress), np.zeros(joint.dimension, bool)
+    for one in before:
+        if (posterior := one.fit.posterior) and one.cv_error > 1e-5:
+            squares = np.mean((posterior.draws / posterior.error) ** 2, axis=1)
+            hard |= squares @ (posterior.basis.indices > 2) > 0.1
+    if not (names := [name for name, swap in zip(joint, able & hard, strict=True) if swap]):
+        return fitter
+    other = replace(fitter, training=replace(fitter.training, joint=joint.swapping(names)))
+    if not np.isfinite(other.training.xi).all():
+        return fitter
+    errors = [[max(one.cv_error, 1e-5) for one in fits] for fits in (before, other.best(outputs))]
+    return other if np.prod(np.divide(*errors)) > 2 else fitter
+
+
+def _better(new: Candidate, old: Candidate) -> bool:
+    if old.cut > 0 == new.cut:
+        return new.error < _WORTH_A_BOUND * old.error
+    worth = 1.0 if old.transform.link else _WORTH_A_TRANSFORM
+    return old.cv_error > _EXACT and new.error < worth * old.error
+
+
+def _norm(coef: np.ndarray) -> float:
+    return root_mean_square(coef) * math.sqrt(len(coef)) if len(coef) else 0.0

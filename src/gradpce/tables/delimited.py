@@ -22,10 +22,14 @@ _DERIVATIVE = re.compile(r"(?i)d.+[/_]d.|grad|d\D+\d+$")
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+(?: \[[^\]]*\]| \([^)]*\))?)""")
 
 
-def parse_text(text: str, wanted: Wanted) -> Table:
-    """The table whose header is the line that names the most of `wanted`."""
+def parse_text(text: str, wanted: Wanted, implied: Sequence[str] = ()) -> Table:
+    """The table whose header is the line that names the most of `wanted`.
+
+    If the text starts with a number for each of the `implied` titles, those are its header.
+    """
     lines = text.split("\n")
-    start, separator, titles = find_header(lines, wanted)
+    bare = [one for one in _SEPARATORS if _are_numbers(_split(lines[0], one), len(implied))]
+    start, separator, titles = (-1, bare[0], list(implied)) if bare else find_header(lines, wanted)
     rows, comments = _rows(lines, start + 1, separator)
     named, disabled = _marked_runs(comments, rows, titles, wanted, separator)
     rows = sorted(rows + named) if named else rows
@@ -43,7 +47,7 @@ def parse_text(text: str, wanted: Wanted) -> Table:
     if not titles[0] and rows and all(len(cells) == len(titles) - 1 for _, cells in rows):
         # A tab after the # that marks the header is not a column.
         titles = titles[1:] if _BEFORE_HEADER.match(lines[start]) else titles
-    above = [(n, _split(line, separator)) for n, line in enumerate(lines[:start], 1)]
+    above = [(n, _split(line, separator)) for n, line in enumerate(lines[: max(start, 0)], 1)]
     table = tidy(
         titles,
         [row for row in above if not _COMMENT.match(lines[row[0] - 1])],
@@ -176,6 +180,10 @@ def _marked_runs(
 def _end_of_marker(line: str) -> int:
     marker = _COMMENT.match(line)
     return marker.end() if marker else 0
+
+
+def _are_numbers(cells: Sequence[str], count: int) -> bool:
+    return len(cells) == count > 0 and all(re.fullmatch(r"[-+]?\.?\d[\d.eE+-]*", c) for c in cells)
 
 
 def _is_data(cells: Sequence[str]) -> bool:

@@ -12,7 +12,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from gradpce.errors import InputError
-from gradpce.phrases import quoted
+from gradpce.phrases import listing, quoted
+from gradpce.tables.arrays import Layout, is_npz, read_npz
 from gradpce.tables.bulk import read_bulk
 from gradpce.tables.columns import Header
 from gradpce.tables.decoding import MOST_BYTES, decode_as, read_bytes
@@ -30,15 +31,22 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    layout: Layout | None = None,
 ) -> Table:
-    """The table in a file, found by the columns that it must have."""
-    if sheet is None and encoding is None:
+    """The table in a file, found by the columns that it must have.
+
+    `layout` tells what the columns are where the file does not name them.
+    """
+    layout = layout or Layout(list(wanted), ())
+    if sheet is None and encoding is None and not layout.in_parts:
         with naming(path):
             if table := read_bulk(path, wanted, decimal):
                 return table
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04"):
         with naming(path):
+            if is_npz(content):
+                return read_npz(content, layout)
             return _read_workbook(content, wanted, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old xls workbook, or one with a password. {_SAVE_AS}")
@@ -50,18 +58,27 @@ def read_table(
     expected = [text for name, words in wanted.items() for text in (name, *words)]
     text, code_page = decode_as(content, path, encoding, expected)
     with naming(path):
-        table = _read_json(text) if _JSON.match(text) else parse_text(text, wanted)
+        implied = [*layout.inputs, *layout.outputs] if layout.in_parts else []
+        # A file that holds nothing but a series is found by the first title that fits.
+        wanted = wanted or {_first_fitting(implied[0], text): ()} if implied else wanted
+        table = _read_json(text) if _JSON.match(text) else parse_text(text, wanted, implied)
     table.code_page = code_page
     return table
 
 
 @contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming(*paths: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name before any complaint about its content."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{listing(paths)}: {error}") from None
+
+
+def _first_fitting(wildcard: str, text: str) -> str:
+    pattern = re.escape(wildcard).replace(r"\*", r"[^\s,;|\"]*").replace(r"\?", ".")
+    found = re.search(rf"(?<![^\s,;|\"]){pattern}(?<=[^\s,;|\"])", text)
+    return found[0] if found else wildcard
 
 
 def _read_parquet(content: bytes) -> Table:

@@ -1,10 +1,10 @@
 """Read a table of runs."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from gradpce.data import Names, Runs
 from gradpce.errors import InputError
 from gradpce.phrases import quoted
 from gradpce.surrogate.intake import validation
+from gradpce.tables.arrays import Layout, side_by_side
 from gradpce.tables.columns import is_wildcard
 from gradpce.tables.derivatives import find_derivatives
 from gradpce.tables.failures import failed_runs
 from gradpce.tables.formats import naming, read_table
 from gradpce.tables.points import ABSENT, input_positions, joint_of, read_columns, wanted_inputs
-from gradpce.tables.table import Table, text_of
+from gradpce.tables.table import Table, Wanted, text_of
 
 _IDENTIFIER = re.compile(
     r"(?i)(run|case|sample|design|job|eval|name|id)([_ ]?(id|no|number|name))?"
@@ -56,7 +57,7 @@ class RunTable(Runs):
 
 
 def read_runs(
-    path: str | os.PathLike[str],
+    path: Any,
     inputs: Joint | Sequence[str],
     output: str | Sequence[str],
     pattern: str | None = None,
@@ -66,8 +67,9 @@ def read_runs(
     encoding: str | None = None,
     with_gradients: bool = True,
 ) -> RunTable:
-    """Read runs from CSV, TSV, a whitespace table, JSON, Parquet or xlsx.
+    """Read runs from CSV, TSV, a whitespace table, JSON, Parquet, xlsx or npz.
 
+    `path` may be a list of two: the file of the inputs, and that of the outputs.
     In a list of outputs, a name such as "T_*" stands for all the columns that fit it. `pattern`
     gives the titles of the derivatives' columns, such as "d{output}_{input}", where they are not
     found unaided. `decimal` is "." or ",", for a file that leaves it in doubt. Failed runs are
@@ -76,11 +78,22 @@ def read_runs(
     joint, single = joint_of(inputs), isinstance(output, str)
     outputs = [output] if isinstance(output, str) else list(output)
     _check_request(list(joint), outputs, pattern)
-    wanted = wanted_inputs(joint) | {
-        name: () for name in outputs if single or not is_wildcard(name)
-    }
-    table = read_table(path, wanted, sheet, decimal, encoding)
-    with naming(path):
+    paths = list(path) if isinstance(path, list | tuple) else [path]
+    named: Wanted = {name: () for name in outputs if single or not is_wildcard(name)}
+    read = partial(read_table, sheet=sheet, decimal=decimal, encoding=encoding)
+    if len(paths) == 1:
+        table = read(
+            paths[0], {**wanted_inputs(joint), **named}, layout=Layout(joint.names, outputs)
+        )
+    elif len(paths) == 2:
+        parts = [
+            read(paths[0], wanted_inputs(joint), layout=Layout(joint.names, (), True)),
+            read(paths[1], named, layout=Layout((), outputs, True)),
+        ]
+        table = side_by_side(parts, paths)
+    else:
+        raise InputError("the runs come in one file, or in one of inputs and one of outputs")
+    with naming(*paths):
         titles, d = table.header.titles, joint.dimension
         positions = input_positions(table, joint)
         if not single:

@@ -59,6 +59,8 @@ def from_record(record: Mapping[str, Any]) -> Any:
 
 
 def _measured(values: np.ndarray) -> Law:
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
     if values.dtype.kind in "iuf":
         return Histogram.of_data(values)
     if values.ndim != 1 or not all(isinstance(value, str) for value in values):

@@ -54,13 +54,6 @@ def settings_of(
     )
 
 
-def transform_of(transform: Any) -> str | None:
-    """The argument `transform`, checked."""
-    if not (transform is None or isinstance(transform, str) and transform in ("log", "auto")):
-        raise InputError(f"transform must be None, 'log' or 'auto', not {transform!r}")
-    return transform
-
-
 def column_names(table: Any) -> list[str] | None:
     """A data frame's column names, unless they are mere numbers."""
     columns = list(getattr(table, "columns", []))
@@ -81,7 +74,7 @@ def names_of(X: Any, n_samples: int, inputs: Sequence[str], outputs: Sequence[st
     return Names(inputs, outputs, X.index, "line" if X.index.name == "line" else "row")
 
 
-def as_numbers(table: Any, name: str, estimator: Any = None) -> np.ndarray:
+def as_numbers(table: Any, name: str) -> np.ndarray:
     """`table` as an array of floats of any shape, with NaN for what is missing."""
     if type(table) is np.ndarray and table.dtype == np.float64:
         return table
@@ -94,7 +87,7 @@ def as_numbers(table: Any, name: str, estimator: Any = None) -> np.ndarray:
         raise TypeError(f"Sparse data was passed for {name}, but dense data is required")
     if np.ma.isMaskedArray(table):
         table = np.ma.filled(table.astype(float), np.nan)
-    # scikit-learn takes long to import, which the command line's plain numbers need not pay.
+    # scikit-learn takes long to import, which `gradpce predict` need not pay.
     from sklearn.utils import check_array
 
     return check_array(
@@ -106,7 +99,6 @@ def as_numbers(table: Any, name: str, estimator: Any = None) -> np.ndarray:
         ensure_min_samples=0,
         ensure_min_features=0,
         input_name=name,
-        estimator=estimator,
     )
 
 

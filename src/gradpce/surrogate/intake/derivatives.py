@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from gradpce.data import Names
+from gradpce.diagnostics import Diagnostic
 from gradpce.errors import InputError
 from gradpce.phrases import quoted
 from gradpce.surrogate.intake.arguments import as_numbers, column_names, reject_misaligned
 
 
-def rows_in_use(gradients: Any, n_samples: int, X: Any, y: Any) -> tuple[Any, list[str]]:
+def rows_in_use(gradients: Any, n_samples: int, X: Any, y: Any) -> tuple[Any, list[Diagnostic]]:
     """Cut a dict of gradients down to the rows of X, and say what that took for granted.
 
     scikit-learn splits arrays and frames along with X, but hands on a dict whole. The index of X
@@ -36,10 +37,7 @@ def rows_in_use(gradients: Any, n_samples: int, X: Any, y: Any) -> tuple[Any, li
                 "tells which are meant. scikit-learn does not split a dict: give one array "
                 "(samples, outputs, inputs), or DataFrames with the index of X"
             )
-    note = (
-        f"the gradients of {quoted(by_position)} have more rows than X, so the index of the runs "
-        "was taken for their positions. DataFrames with that index would leave no doubt"
-    )
+    note = Diagnostic("gradients by position", facts={"outputs": quoted(by_position)})
     return parts, [note] if by_position else []
 
 

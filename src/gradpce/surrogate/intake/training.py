@@ -1,7 +1,7 @@
 """From the arguments of `fit` and `predict` to checked runs and points."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,78 +9,54 @@ import numpy as np
 
 from gradpce.basis.inputs import STANDARD_NORMAL
 from gradpce.basis.joint import Joint
-from gradpce.data import Names
+from gradpce.data import Names, Runs
+from gradpce.diagnostics import Diagnostic
 from gradpce.errors import InputError
 from gradpce.phrases import counted, quoted
-from gradpce.surrogate import checks
-from gradpce.surrogate.fitting import Samples, Settings
+from gradpce.surrogate.fitting import Settings
 from gradpce.surrogate.intake import arguments, derivatives, validation
-
-_OUTPUTS_AT_ONCE = 500
-_TYPICAL_POINTS = 8192
 
 
 @dataclass(frozen=True)
-class Runs:
-    """`points` (N, d), `values` (N, m) and `gradients` (N, m, d) in the user's units.
+class Training:
+    """Checked `runs` in the user's units, with the law of their inputs.
 
-    `xi` are the standardized points. A field's gradients may fill most of the memory, so they are
-    never copied whole. `notes` are warnings about how the arguments were read.
+    `flat` says that y was a vector. `notes` are about how the arguments were read.
     """
 
     joint: Joint
-    names: Names
+    runs: Runs
     flat: bool
-    points: np.ndarray
-    xi: np.ndarray
-    values: np.ndarray
-    gradients: np.ndarray
-    notes: Sequence[str] = ()
+    notes: Sequence[Diagnostic] = ()
 
     @cached_property
-    def firsts(self) -> np.ndarray:
-        """For each row, the position of the first row at the same point."""
-        return checks.first_occurrences(self.points)
-
-    @property
-    def distinct(self) -> np.ndarray:
-        return self.firsts == np.arange(len(self.points))
+    def xi(self) -> np.ndarray:
+        """The standardized points."""
+        return self.joint.standardize(self.runs.points)
 
     @cached_property
     def chain(self) -> np.ndarray:
         """dx/dxi (N, d), and NaN where a derivative says nothing about xi."""
-        return self.joint.standardize_gradients(self.points, self.xi, np.ones_like(self.xi))
+        return self.joint.standardize_gradients(self.runs.points, self.xi, np.ones_like(self.xi))
 
     @cached_property
     def patterns(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Each mask (N, d) of known derivatives with its outputs, the fullest first."""
-        usable, n_outputs = ~np.isnan(self.chain), self.values.shape[1]
-        if not any(self.gradients.strides) and np.isnan(self.gradients[0, 0, 0]):
+        usable, n_outputs = ~np.isnan(self.chain), self.runs.values.shape[1]
+        if not self.runs.has_gradients:
             return [(np.zeros_like(usable), np.arange(n_outputs))]
         groups: dict[bytes, list[int]] = {}
         for output in range(n_outputs):
-            known = usable & ~np.isnan(self.gradients[:, output])
+            known = usable & ~np.isnan(self.runs.gradients[:, output])
             groups.setdefault(known.tobytes(), []).append(output)
         found = [(np.frombuffer(key, bool).reshape(usable.shape), ks) for key, ks in groups.items()]
         return [(known, np.array(ks)) for known, ks in sorted(found, key=lambda one: -one[0].sum())]
 
-    @cached_property
-    def typical(self) -> np.ndarray:
-        """Many standardized points drawn from the inputs' laws, the same at every fit."""
-        unit = np.random.default_rng(0).random((_TYPICAL_POINTS, self.joint.dimension))
-        return self.joint.standard_from_unit(unit)
-
-    def samples(self, outputs: Sequence[int]) -> Samples:
-        """Some outputs in standardized variables."""
-        outputs = list(outputs)
-        gradients = self.joint.standardize_gradients(
-            self.points, self.xi, self.gradients[:, outputs]
-        )
-        return Samples(self.joint.families, self.xi, self.values[:, outputs], gradients)
-
-    def names_of(self, outputs: Sequence[int]) -> Names:
-        """The names that go with `samples`."""
-        return replace(self.names, outputs=[self.names.outputs[k] for k in outputs])
+    def standardized(self, outputs: Sequence[int]) -> Runs:
+        """Some outputs in standardized variables. A field's gradients are never copied whole."""
+        some = self.runs.select(outputs)
+        gradients = self.joint.standardize_gradients(some.points, self.xi, some.gradients)
+        return Runs(self.xi, some.values, gradients, some.names)
 
 
 def declared_names(inputs: Any) -> list[str] | None:
@@ -101,48 +77,53 @@ def left_out(joint: Joint) -> bool:
     return all(one is STANDARD_NORMAL for one in joint.inputs)
 
 
-def runs_of(
-    inputs: Any,
-    correlation: Any,
-    X: Any,
-    y: Any,
-    gradients: Any,
-    settings: Settings,
-    names: Names | None = None,
-) -> Runs:
-    """The runs, or an error that says why they cannot be fitted. `names` serve for bare arrays."""
-    joint, points = _joint_and_points(inputs, correlation, X)
-    values = arguments.values_of(y, len(points))
-    flat, values = values.ndim == 1, values.reshape(len(points), -1)
-    output_names = list(names.outputs) if names else arguments.output_names(y, values.shape[1])
-    names = names or arguments.names_of(X, len(points), list(joint.names), output_names)
-    gradients, notes = derivatives.rows_in_use(gradients, len(points), X, y)
-    arguments.reject_misaligned(X=X, y=y, gradients=gradients)
-    named = bool(arguments.column_names(X) or declared_names(inputs))
-    given = gradients is not None
-    gradients = derivatives.gradients_of(gradients, len(points), names, named, joint.differentiable)
+def training_of(
+    inputs: Any, correlation: Any, X: Any, y: Any, gradients: Any, settings: Settings
+) -> Training:
+    """The runs, or an error that says why they cannot be fitted."""
+    if not isinstance(X, Runs):
+        training = _from_arrays(inputs, correlation, X, y, gradients)
+    elif y is not None or gradients is not None:
+        raise InputError("Runs hold their own values and gradients, so give neither beside them")
+    else:
+        joint = Joint.of(inputs, correlation, X.names.inputs)
+        if sorted(joint.names) != sorted(X.names.inputs):
+            raise InputError(
+                f"the runs have the inputs {quoted(X.names.inputs)}, not {quoted(joint.names)}"
+            )
+        training = Training(joint.arranged(X.names.inputs), X, X.values.shape[1] == 1)
 
-    validation.refuse_missing_points(points, names)
-    for start in range(0, len(output_names), _OUTPUTS_AT_ONCE):
-        some = slice(start, start + _OUTPUTS_AT_ONCE)
-        validation.refuse_failed_runs(
-            values[:, some],
-            gradients[:, some] if given else gradients[:0],
-            replace(names, outputs=output_names[some]),
-        )
-    xi = joint.standardize(points)
-    validation.refuse_outside(joint, points, xi, names)
-    runs = Runs(joint, names, flat, points, xi, values, gradients, notes)
+    joint, runs = training.joint, training.runs
+    validation.refuse_missing_points(runs.points, runs.names)
+    validation.refuse_failed_runs(runs)
+    validation.refuse_outside(joint, runs.points, training.xi, runs.names)
     # The outputs with the most and the fewest derivatives set the limits.
-    extremes = [int(runs.patterns[k][1][0]) for k in (0, -1)]
-    samples = runs.samples(extremes)
-    validation.refuse_too_large(samples, settings)
-    validation.refuse_too_few(samples, int(runs.distinct.sum()), settings, runs.names_of(extremes))
-    return runs
+    extremes = training.standardized([int(training.patterns[k][1][0]) for k in (0, -1)])
+    validation.refuse_too_large(joint, extremes, settings)
+    validation.refuse_too_few(joint, extremes, settings)
+    return training
 
 
-def new_points(joint: Joint, X: Any, by_name: bool) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Points to predict at, in the user's units and standardized, and warnings about them."""
+def axes_of(axes: Any, outputs: Sequence[str]) -> dict[str, tuple[str, np.ndarray]]:
+    """The argument `axes`, checked against the names of the outputs."""
+    checked, known = {}, set(outputs)
+    try:
+        for curve, (name, points) in dict(axes or {}).items():
+            checked[str(curve)] = str(name), np.array(points, dtype=float).reshape(len(points))
+    except (TypeError, ValueError):
+        raise InputError("axes must be like {'T': ('time', [0.1, 0.2])}, by curve") from None
+    for curve, (name, points) in checked.items():
+        steps = [f"{curve}_{k}" in known for k in range(len(points) + 1)]
+        if not all(steps[:-1]) or steps[-1] or not np.isfinite(points).all():
+            raise InputError(
+                f"the axis '{name}' needs a finite number for each of the outputs '{curve}_0', "
+                f"'{curve}_1' and so on. It has {len(points):,}, for {quoted(outputs)}"
+            )
+    return checked
+
+
+def new_points(joint: Joint, X: Any, by_name: bool) -> tuple[np.ndarray, Names]:
+    """Points to predict at, in the user's units and the order of `joint`."""
     if by_name and arguments.column_names(X):
         X = _with_columns(X, joint, "the fit")
         points, columns = _encoded(joint, X), arguments.column_names(X) or []
@@ -157,8 +138,20 @@ def new_points(joint: Joint, X: Any, by_name: bool) -> tuple[np.ndarray, np.ndar
         )
     names = arguments.names_of(X, len(points), joint.names, ())
     validation.refuse_missing_points(points, names)
-    xi = joint.standardize(points)
-    return points, xi, validation.extrapolations(joint, points, xi, names)
+    return points, names
+
+
+def _from_arrays(inputs: Any, correlation: Any, X: Any, y: Any, gradients: Any) -> Training:
+    joint, points = _joint_and_points(inputs, correlation, X)
+    values = arguments.values_of(y, len(points))
+    flat, values = values.ndim == 1, values.reshape(len(points), -1)
+    outputs = arguments.output_names(y, values.shape[1])
+    names = arguments.names_of(X, len(points), list(joint.names), outputs)
+    gradients, notes = derivatives.rows_in_use(gradients, len(points), X, y)
+    arguments.reject_misaligned(X=X, y=y, gradients=gradients)
+    named = bool(arguments.column_names(X) or declared_names(inputs))
+    gradients = derivatives.gradients_of(gradients, len(points), names, named, joint.differentiable)
+    return Training(joint, Runs(points, values, gradients, names), flat, notes)
 
 
 def _joint_and_points(inputs: Any, correlation: Any, X: Any) -> tuple[Joint, np.ndarray]:

@@ -1,20 +1,22 @@
 """What stops a fit before it starts: unusable numbers, too few samples, too large a basis."""
 
 import contextlib
-import os
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from gradpce.basis.indices import count_terms
 from gradpce.basis.inputs import Input
 from gradpce.basis.joint import Joint
-from gradpce.data import Names
+from gradpce.data import Names, Runs
+from gradpce.diagnostics import sampling
+from gradpce.diagnostics.messages import describe
 from gradpce.errors import InputError
 from gradpce.phrases import counted, quoted
-from gradpce.surrogate.fitting import Samples, Settings
+from gradpce.surrogate.fitting import Settings
 
 # Two to fit a line through, and one to hold out.
 _FEWEST_TO_VALIDATE = 3
@@ -30,22 +32,22 @@ def refuse_missing_points(points: np.ndarray, names: Names) -> None:
         )
 
 
-def refuse_failed_runs(values: np.ndarray, gradients: np.ndarray, names: Names) -> None:
+def refuse_failed_runs(runs: Runs) -> None:
     """Values must be finite, and derivatives finite or NaN."""
-    failed = ~np.isfinite(values)
+    failed, names = ~np.isfinite(runs.values), runs.names
     if failed.any():
         output = int(failed.any(axis=0).argmax())
         raise InputError(
             f"the output '{names.outputs[output]}' is NaN or infinite in "
             f"{names.rows(failed[:, output])}. Leave failed runs out of X, y and gradients"
         )
-    infinite = np.isinf(gradients)
-    if infinite.any():
-        _, output, k = np.argwhere(infinite)[0]
-        raise InputError(
-            f"the derivative of '{names.outputs[output]}' by '{names.inputs[k]}' is infinite in "
-            f"{names.rows(infinite[:, output, k])}. Put NaN where a derivative is not known"
-        )
+    for row in runs.gradients if runs.has_gradients else ():
+        for output, k in np.argwhere(np.isinf(row)):
+            raise InputError(
+                f"the derivative of '{names.outputs[output]}' by '{names.inputs[k]}' is infinite "
+                f"in {names.rows(np.isinf(runs.gradients[:, output, k]))}. Put NaN where a "
+                "derivative is not known"
+            )
 
 
 def refuse_outside(joint: Joint, points: np.ndarray, xi: np.ndarray, names: Names) -> None:
@@ -75,13 +77,18 @@ def runs_outside(
     return rows, [f"left out {counted(int(rows.sum()), 'run')} outside the declared range: {cause}"]
 
 
-def extrapolations(joint: Joint, points: np.ndarray, xi: np.ndarray, names: Names) -> list[str]:
+def extrapolations(
+    joint: Joint, reach: np.ndarray | None, points: np.ndarray, xi: np.ndarray, names: Names
+) -> list[str]:
     """Warnings about points to predict at. Raises where the surrogate has no value."""
     outside = _messages(joint, points, _outside(joint, points, xi), names)
     # Polynomials go on beyond the support, but a map to another variable has no value there.
     if undefined := {k: text for k, text in outside.items() if type(joint.inputs[k]) is not Input}:
         raise InputError(_first_of(undefined, names))
-    return [f"{_first_of(outside, names)}. Predictions there are extrapolations"] if outside else []
+    found = describe(sampling.far_from_runs(joint, reach, xi), names)
+    if outside:
+        found.insert(0, f"{_first_of(outside, names)}. Predictions there are extrapolations")
+    return found
 
 
 def _first_of(messages: dict[int, str], names: Names) -> str:
@@ -120,9 +127,9 @@ def _messages(joint: Joint, points: np.ndarray, mask: np.ndarray, names: Names) 
     return messages
 
 
-def refuse_too_few(samples: Samples, n_distinct: int, settings: Settings, names: Names) -> None:
+def refuse_too_few(joint: Joint, runs: Runs, settings: Settings) -> None:
     """Cross-validation needs points to hold out, and least squares an equation for each term."""
-    n_samples = len(samples.points)
+    n_samples, n_distinct, names = len(runs), int(runs.distinct.sum()), runs.names
     if (settings.delta == "cv" or settings.degree is None) and n_distinct < _FEWEST_TO_VALIDATE:
         repeats = f" at {counted(n_distinct, 'distinct point')}" if n_distinct < n_samples else ""
         raise InputError(
@@ -132,8 +139,8 @@ def refuse_too_few(samples: Samples, n_distinct: int, settings: Settings, names:
         )
     if settings.method == "least_squares":
         degree = 1 if settings.degree is None else settings.degree
-        n_terms = _size(samples, degree, settings.max_terms)
-        derivatives = (~np.isnan(samples.gradients)).sum(axis=(0, 2))
+        n_terms = _size(joint, degree, settings.max_terms)
+        derivatives = (~np.isnan(runs.gradients)).sum(axis=(0, 2))
         n_equations = n_distinct + int(derivatives.min())
         if n_equations < n_terms:
             raise InputError(
@@ -143,15 +150,15 @@ def refuse_too_few(samples: Samples, n_distinct: int, settings: Settings, names:
             )
 
 
-def refuse_too_large(samples: Samples, settings: Settings) -> None:
+def refuse_too_large(joint: Joint, runs: Runs, settings: Settings) -> None:
     """Refuse a basis that cannot fit in memory, before any of it is built."""
     if settings.degree is None or settings.method == "auto":
         return
-    n_samples, dimension = samples.points.shape
-    n_rows = n_samples + int((~np.isnan(samples.gradients)).sum(axis=(0, 2)).max())
+    n_samples, dimension = runs.points.shape
+    n_rows = n_samples + int((~np.isnan(runs.gradients)).sum(axis=(0, 2)).max())
 
     def bytes_for(degree: int) -> int:
-        n_terms = _size(samples, degree, settings.max_terms)
+        n_terms = _size(joint, degree, settings.max_terms)
         # The indices and the solver's vectors, then up to three copies of the matrix of values.
         needed = n_terms * (4 * dimension + 400 + 24 * n_samples)
         if settings.solver == "cvxpy":
@@ -163,7 +170,7 @@ def refuse_too_large(samples: Samples, settings: Settings) -> None:
     needed, available = bytes_for(settings.degree), memory_limit()
     if needed > available:
         fitting = [degree for degree in range(1, settings.degree) if bytes_for(degree) <= available]
-        n_terms = _size(samples, settings.degree, settings.max_terms)
+        n_terms = _size(joint, settings.degree, settings.max_terms)
         raise InputError(
             f"the basis is too large: degree {settings.degree} in {dimension} inputs has "
             f"{_large(n_terms)} terms, which at {counted(n_samples, 'sample')} needs about "
@@ -176,22 +183,18 @@ def refuse_too_large(samples: Samples, settings: Settings) -> None:
 @cache
 def memory_limit() -> int:
     """The bytes that this process may use: the machine's, or less under a limit."""
-    limits = []
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with contextlib.suppress(ImportError):
-        import resource
-
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    limits = [psutil.virtual_memory().total]
+    with contextlib.suppress(AttributeError):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
     with contextlib.suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min((limit for limit in limits if limit > 0), default=16 * 10**9)
+    return int(min(limit for limit in limits if limit > 0))
 
 
 def _large(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"{Decimal(number):.2g}"
 
 
-def _size(samples: Samples, degree: int, max_terms: int | None) -> int:
-    size = count_terms(len(samples.families), degree, [f.top_degree for f in samples.families])
+def _size(joint: Joint, degree: int, max_terms: int | None) -> int:
+    size = count_terms(len(joint.families), degree, [f.top_degree for f in joint.families])
     return size if max_terms is None else min(size, max_terms)

@@ -1,7 +1,7 @@
-"""An expansion as plain data and arrays, and back. Version 2 only adds to version 1."""
+"""An expansion as plain data and arrays, and back. Each version of the format adds to the last."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,53 +9,62 @@ from scipy import sparse
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.joint import Joint
+from gradpce.basis.laws.law import at_scores
+from gradpce.basis.scores import scores_at
+from gradpce.basis.tabulated import Tabulated
+from gradpce.data import Runs
+from gradpce.diagnostics import Diagnostic
 from gradpce.recovery.fit import Intervals
-from gradpce.recovery.uncertainty import Uncertainty
-from gradpce.surrogate.combination import Mixing
+from gradpce.recovery.posterior import Posterior
+from gradpce.surrogate.combination import BY_OUTPUT, Combination
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.intake.training import left_out
+from gradpce.surrogate.intake.training import axes_of, left_out
 from gradpce.surrogate.quality import Quality
-from gradpce.surrogate.transforms import IDENTITY, Transform
+from gradpce.surrogate.transforms import LINEAR, LOG, LOGIT, MIRRORED_LOG, Transform
 
 Arrays = dict[str, np.ndarray]
 
 _FIGURES = ("delta", "cv_error", "gap", "coarse_weight")
 _BOUNDS = ("mean", "variance", "sobol_first", "sobol_total")
-_BY_OUTPUT = ("offsets", "widths", "leftovers", "cv_errors", "n_gradients")
-_TRANSFORMS = {0: IDENTITY, 1: Transform("log"), -1: Transform("log", -1)}
+_MOST_DERIVATIVES = 2_000_000
+_TRANSFORM = [one.name for one in fields(Transform)]
 
 
 def record_of(expansion: Expansion, with_runs: bool) -> tuple[dict[str, Any], Arrays]:
     """The header's entries, and the arrays by name. "outputs" lists those that were fitted."""
-    mixing, names = expansion.mixing, expansion.output_names
+    mixing, names, runs = expansion.mixing, expansion.output_names, expansion.runs
     fitted = [names[k] for k in mixing.members] if mixing else names
     record: dict[str, Any] = expansion.joint.record(polynomials=True) | {
         "method": expansion.method,
         "n_samples": expansion.n_samples,
         "flat": expansion.flat,
         "warnings": expansion.warnings,
+        "diagnostics": [[d.kind, d.output, d.inputs, d.rows] for d in expansion.diagnostics],
+        "axes": dict(expansion.axes),
         "outputs": list(map(_output_record, fitted, expansion.fitted_qualities)),
     }
     for one in record["inputs"] if left_out(expansion.joint) else ():
         one["distribution"] = None
         del one["parameters"]
-    signs = [one.sign if one.name else 0 for one in expansion.transforms]
     arrays: dict[str, Any] = {
         "indices": expansion.basis.indices,
         "coef": expansion.fitted_coef,
-        "logarithms": np.array(signs, dtype=np.int8),
         "reach": expansion.reach,
-        "points": expansion.points if with_runs else None,
     }
+    columns = zip(_TRANSFORM, expansion.transforms.columns(), strict=True)
+    arrays |= {f"transforms/{key}": column for key, column in columns}
+    if with_runs and runs is not None:
+        arrays |= {"runs/points": runs.points, "runs/values": runs.values}
+        if runs.has_gradients and runs.gradients.size <= _MOST_DERIVATIVES:
+            arrays["runs/gradients"] = runs.gradients
     for r, quality in enumerate(expansion.fitted_qualities):
-        own: dict[str, Any] = quality.uncertainty.to_arrays() if quality.uncertainty else {}
+        own: dict[str, Any] = quality.posterior.to_arrays() if quality.posterior else {}
         own |= {"observed": quality.observed, "held_out": quality.held_out} if with_runs else {}
         arrays |= {f"output{r}/{key}": array for key, array in own.items()}
     if mixing:
-        record["output_names"] = names
-        arrays |= {f"mixing/{key}": getattr(mixing, key) for key in ("members", *_BY_OUTPUT)}
+        record |= {"output_names": names, "coupled": mixing.coupled}
+        arrays |= {f"mixing/{key}": getattr(mixing, key) for key in ("members", *BY_OUTPUT[:-1])}
         arrays |= {f"mixing/{k}": getattr(mixing.weights, k) for k in ("data", "indices", "indptr")}
-        arrays["mixing/observed"] = mixing.observed if with_runs else None
     arrays = {name: array for name, array in arrays.items() if array is not None}
     # Damage to a name in the archive would otherwise pass for an array that was never there.
     return record | {"arrays": list(arrays)}, arrays
@@ -74,11 +83,20 @@ def expansion_of(record: dict[str, Any], arrays: Arrays) -> Expansion:
     if coef.shape != (len(outputs), len(indices)) or not np.isfinite(coef).all():
         raise ValueError("its coefficients do not fit its terms")
     names = record.get("output_names") or [one["name"] for one in outputs]
-    signs = arrays.get("logarithms", np.zeros(len(names), int))
-    mixing = _mixing(folders["mixing"], len(names), len(outputs)) if "mixing" in folders else None
-    if signs.shape != (len(names),) or not mixing and len(names) != len(outputs):
-        raise ValueError("its arrays do not fit its outputs")
-    return Expansion(
+    links = {"link": arrays.get("logarithms", np.zeros(len(names), int))}
+    transforms = Transform(*Transform(**folders.get("transforms", links)).columns())
+    known = np.isin(transforms.link, [LINEAR, LOG, MIRRORED_LOG, LOGIT])
+    if known.shape != (len(names),) or not known.all():
+        raise ValueError("its transforms do not fit its outputs")
+    qualities = [
+        _quality(one, folders.get(f"output{r}", {}), joint) for r, one in enumerate(outputs)
+    ]
+    mixing = None
+    if "mixing" in folders or len(names) != len(outputs):
+        mixing = _mixing(folders["mixing"], transforms, qualities, record.get("coupled", False))
+    warnings = record.get("warnings", ())
+    findings = record.get("diagnostics", [("stored", None, (), ())] * len(warnings))
+    expansion = Expansion(
         joint,
         names,
         record["flat"],
@@ -86,13 +104,18 @@ def expansion_of(record: dict[str, Any], arrays: Arrays) -> Expansion:
         record["n_samples"],
         Basis(joint.families, indices),
         coef,
-        [_quality(one, folders.get(f"output{r}", {}), joint) for r, one in enumerate(outputs)],
-        [_TRANSFORMS[sign] for sign in signs.tolist()],
-        arrays.get("points"),
+        qualities,
+        transforms,
+        _runs(arrays, joint, names, qualities),
         arrays.get("reach"),
         mixing,
-        [str(warning) for warning in record.get("warnings", ())],
+        [
+            Diagnostic(kind, output, tuple(inputs), tuple(rows), message=str(message))
+            for (kind, output, inputs, rows), message in zip(findings, warnings, strict=True)
+        ],
+        axes_of(record.get("axes"), names),
     )
+    return expansion if "transforms" in folders else _with_knees(expansion)
 
 
 def _output_record(name: str, quality: Quality) -> dict[str, Any]:
@@ -120,17 +143,54 @@ def _quality(record: dict[str, Any], arrays: Arrays, joint: Joint) -> Quality:
         intervals,
         arrays.get("observed"),
         arrays.get("held_out"),
-        Uncertainty.from_arrays(arrays, joint.families) if "deviations" in arrays else None,
+        Posterior.from_arrays(arrays, joint.families) if "deviations" in arrays else None,
     )
 
 
-def _mixing(arrays: Arrays, n_outputs: int, n_members: int) -> Mixing:
-    parts = arrays["data"], arrays["indices"], arrays["indptr"]
-    weights, members = sparse.csr_array(parts, shape=(n_outputs, n_members)), arrays["members"]
+def _mixing(
+    arrays: Arrays, transforms: Transform, qualities: list[Quality], coupled: bool
+) -> Combination:
+    parts, members = (arrays["data"], arrays["indices"], arrays["indptr"]), arrays["members"]
+    own = np.full(len(transforms.link), -1)
+    own[members] = np.arange(len(qualities))
+    weights = sparse.csr_array(parts, shape=(len(own), len(qualities)))
     weights.check_format(full_check=True)
-    by_output = {key: arrays[key] for key in _BY_OUTPUT}
-    if any(array.shape != (n_outputs,) for array in by_output.values()):
-        raise ValueError("its arrays do not fit its outputs")
-    if members.shape != (n_members,) or not np.isin(members, np.arange(n_outputs)).all():
-        raise ValueError("its fitted outputs are not among its outputs")
-    return Mixing(members, weights, observed=arrays.get("observed"), **by_output)
+    by_output = [arrays[key].reshape(len(own)) for key in BY_OUTPUT[:-1]]
+    held_out = None
+    if known := [one.held_out for one in qualities if one.held_out is not None]:
+        rows = [np.nan * known[0] if one.held_out is None else one.held_out for one in qualities]
+        held_out = transforms[members].forward(np.transpose(rows)).T
+    return Combination(weights, *by_output, own, held_out, coupled)  # type: ignore[call-arg,arg-type]
+
+
+def _runs(arrays: Arrays, joint: Joint, names: list[str], qualities: list[Quality]) -> Runs | None:
+    if "points" in arrays:
+        # Version 2 has the standardized points, and each output's values apart.
+        columns = zip(joint.laws, joint.families, arrays["points"].T, strict=True)
+        points = np.column_stack([_value_at(*column) for column in columns])
+        values = arrays.get("mixing/observed", np.transpose([one.observed for one in qualities]))
+    elif "runs/points" in arrays:
+        points, values = arrays["runs/points"], arrays["runs/values"]
+    else:
+        return None
+    if points.shape[1:] != (len(joint),) or values.shape != (len(points), len(names)):
+        raise ValueError("its runs do not fit its inputs and outputs")
+    return Runs.of(points, values, arrays.get("runs/gradients"), joint.names, names)
+
+
+def _value_at(law: Any, family: Any, xi: np.ndarray) -> np.ndarray:
+    if isinstance(family, Tabulated) and not family.differentiable:
+        return np.asarray(law.snapped(family.center + family.scale * xi))
+    return at_scores(law, scores_at(family, xi))
+
+
+def _with_knees(expansion: Expansion) -> Expansion:
+    """Before version 3 a logarithm had no knee. A rare level may lie above any that is guessed."""
+    transforms, families = expansion.transforms, expansion.joint.families
+    levels = [one.law.probabilities.min() for one in families if not one.differentiable]  # type: ignore[attr-defined]
+    if not transforms.log.any() or min(levels, default=1) < 0.02:
+        return expansion
+    u = expansion.polynomials(expansion.joint.typical[:256])
+    errors = expansion.figures("cv_error")
+    bent = transforms.bent(u.mean(axis=0), u.std(axis=0), u.max(axis=0), errors)
+    return replace(expansion, transforms=bent)

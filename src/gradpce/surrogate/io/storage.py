@@ -20,7 +20,7 @@ from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.io import records
 
 FORMAT = "gradpce-surrogate"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 HEADER = "surrogate.json"
 _MOST_BYTES = 4 * 10**9
 

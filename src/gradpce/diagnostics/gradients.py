@@ -2,7 +2,7 @@
 
 Both tests estimate, for each input, the factor by which its derivatives would have to be
 multiplied to match the values: -1 for a wrong sign, 0.001 for metres in place of millimetres.
-The first needs no fit. The second compares with a surrogate that the values support.
+The first needs no fit, and finds gross mistakes. The second uses the terms of a fit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,19 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gradpce.data import Names
-from gradpce.phrases import quoted
-from gradpce.recovery.fit import Fit
-from gradpce.surrogate.fitting import Samples
-from gradpce.surrogate.methods import METHODS
-
-EVERY_INPUT = "every input"
+from gradpce.basis.basis import Basis
+from gradpce.diagnostics.diagnostic import Diagnostic
 
 _FALSE_ALARM = 1e-4
 # Real adjoints are inexact, so a factor within this of 1 is no mistake.
 _TOLERANCE = 1.5
 _NEIGHBOURS = 4
 _FEWEST_SAMPLES, _MOST_SAMPLES = 6, 400
+_MOST_ROWS, _MOST_TERMS = 1500, 300
 
 
 class Mismatch(NamedTuple):
@@ -34,33 +30,13 @@ class Mismatch(NamedTuple):
     factor: float
 
 
-def doubts(
-    samples: Samples, distinct: np.ndarray, fits: Sequence[Fit], method: str, names: Names
-) -> Iterator[str]:
-    """A message for each output's derivatives that disagree with its values."""
-    points = samples.points[distinct]
-    for output, fit in enumerate(fits):
-        values, gradients = samples.values[distinct, output], samples.gradients[distinct, output]
-        found = between_neighbours(points, values, gradients)
-        if not found and METHODS[method].own_basis:
-            # Only such a method can set bad gradients aside and so reveal them.
-            found = against_surrogate(points, values, gradients, fit)
-        yield from messages(found, names.outputs[output], names.inputs)
-
-
-def messages(found: Sequence[Mismatch], output: str, inputs: Sequence[str]) -> Iterator[str]:
-    """One message for each kind of mismatch."""
-    by_fault: dict[str, list[str]] = {}
+def diagnostics(found: Sequence[Mismatch], output: int) -> Iterator[Diagnostic]:
+    """One finding for each kind of mismatch."""
+    by_fault: dict[str, list[int]] = {}
     for mismatch in found:
-        by_fault.setdefault(_fault(mismatch.factor), []).extend(inputs[k] for k in mismatch.inputs)
-    for fault, listed in by_fault.items():
-        which = EVERY_INPUT if len(listed) == len(inputs) > 8 else quoted(listed, len(inputs))
-        yield f"{opening(output)} the derivatives by {which} {fault}"
-
-
-def opening(output: str) -> str:
-    """How each of these messages starts."""
-    return f"the gradients of '{output}' disagree with its values:"
+        by_fault.setdefault(_fault(mismatch.factor), []).extend(mismatch.inputs)
+    for fault, inputs in by_fault.items():
+        yield Diagnostic("gradients disagree", output, tuple(inputs), facts={"fault": fault})
 
 
 def _fault(factor: float) -> str:
@@ -70,6 +46,11 @@ def _fault(factor: float) -> str:
         return "are 0, yet the values change. If they were not computed, they must be NaN or empty"
     if 1 / _TOLERANCE <= -factor <= _TOLERANCE:
         return "seem to have the wrong sign"
+    if 1 / _TOLERANCE <= factor <= _TOLERANCE:
+        return (
+            f"seem about {abs(100 / factor - 100):.2g}% too {'small' if factor > 1 else 'large'}, "
+            "which limits the fit's accuracy. Correct them, or fit without them"
+        )
     ratio = float(f"{max(abs(factor), 1 / abs(factor)):.2g}")
     return (
         f"seem about {ratio:g} times too {'small' if abs(factor) > 1 else 'large'}"
@@ -114,41 +95,56 @@ def between_neighbours(
     return found or single.mismatches([alone[k]], roughness[[k]], n_inputs)
 
 
-def against_surrogate(
-    points: np.ndarray, values: np.ndarray, gradients: np.ndarray, fit: Fit
+def against_terms(
+    points: np.ndarray,
+    values: np.ndarray,
+    gradients: np.ndarray,
+    basis: Basis,
+    coef: np.ndarray,
+    error: float,
 ) -> list[Mismatch]:
-    """Compare the gradients with those of `fit`, along inputs whose effect it has resolved."""
-    rows = np.flatnonzero(~np.isnan(gradients).all(axis=1))[:_MOST_SAMPLES]
-    spread = float(np.std(values))
-    if len(rows) < 3 or len(points) < 2 * _FEWEST_SAMPLES or not fit.cv_rmse < 0.1 * spread:
+    """Refit the largest terms of a fit by least squares, with a free factor on the derivatives.
+
+    The model is g_k = ∂_k(Ψc) + δ_k ĝ_k, where ĝ is the gradient from a first solve with ĝ = g,
+    whose δ is biased by any noise in g. A factor counts if it is significant, and large enough to
+    explain the fit's `error`.
+    """
+    known = ~np.isnan(gradients)
+    known[np.cumsum(known.sum(axis=1)) > _MOST_ROWS] = False
+    points, values, known = points[:_MOST_ROWS], values[:_MOST_ROWS], known[:_MOST_ROWS]
+    rows, given, inputs = known.any(axis=1), gradients[: len(known)][known], known.nonzero()[1]
+    if rows.sum() < 3 or len(points) < 2 * _FEWEST_SAMPLES or not coef[1:].any():
         return []
-    if not gradients.any():
-        return []  # rows of zeros have a message of their own
-    error = max(fit.cv_rmse, 1e-4 * spread)
-    fitted = fit.basis.evaluate_gradient(points[rows], fit.coef)
-    effects = np.sqrt(fit.coef**2 @ (fit.basis.indices > 0))
-    found = []
-    for k in np.flatnonzero(effects > 5 * error):
-        known = ~np.isnan(gradients[rows, k])
-        given, expected = gradients[rows, k][known], fitted[known, k]
-        # A few points may all lie where the output is flat along this input.
-        if len(given) < 3 or np.sqrt(np.mean(expected**2)) < max(10 * error, effects[k] / 2):
-            continue
-        if not given.any():
-            found.append(Mismatch((int(k),), np.inf))
-            continue
-        factor = float(given @ expected / (given @ given))
-        alike = abs(factor) * np.linalg.norm(given) > 0.9 * np.linalg.norm(expected)
-        # No polynomial follows a singularity, so the factor must hold at a typical point too.
-        typical = np.sign(factor) * np.median(abs(expected[given != 0] / given[given != 0]))
-        if alike and not any(1 / _TOLERANCE <= one <= _TOLERANCE for one in (factor, typical)):
-            found.append(Mismatch((int(k),), factor))
-        elif (
-            not alike
-            and np.median(abs(given - expected)) > 0.7 * np.median(abs(expected)) > 10 * error
-        ):
-            found.append(Mismatch((int(k),), np.nan))
-    return found
+    effects = np.sqrt(coef**2 @ (basis.indices > 0))
+    count = min(np.count_nonzero(coef), _MOST_TERMS, (len(points) + len(given)) // 3)
+    basis = basis.subset(np.append(0, 1 + np.argsort(-abs(coef[1:]))[:count]))
+    slopes = np.vstack([basis.gradients(x)[0, k] for x, k in zip(points, known, strict=True)])
+    matrix, data = np.vstack([basis.values(points), slopes]), np.append(values, given)
+    solution = np.linalg.pinv(matrix, 1e-10)
+
+    residual = data - matrix @ (solution @ data)
+
+    def freed(shape: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """δ for a `shape` of the derivatives, the data less that, and what the terms miss."""
+        column = np.append(0 * values, shape)
+        free = column - matrix @ (solution @ column)
+        delta = float(free @ residual / (free @ free or 1.0))
+        return delta, data - delta * column, free
+
+    every, best, least = tuple(np.unique(inputs).tolist()), [], np.inf
+    for group in [every, *((k,) for k in every if len(every) > 1)]:
+        own = np.isin(inputs, group)
+        shape = own * (slopes @ (solution @ freed(own * given)[1]))
+        delta, _, free = freed(shape)
+        left, along = residual - delta * free, given @ shape
+        factor = 1 - delta * (shape @ shape) / along if along else np.inf
+        if abs(along) < 0.9 * np.linalg.norm(given[own]) * np.linalg.norm(shape):
+            factor = np.nan
+        significant = abs(delta) * (free @ free) > 5 * np.linalg.norm(free * left)
+        matters = abs(delta) * np.linalg.norm(effects[list(group)]) > 0.7 * error
+        if significant and matters and abs(delta) > 1e-4 and left @ left < least:
+            best, least = [Mismatch(group, float(factor))], left @ left
+    return best
 
 
 @dataclass(frozen=True)

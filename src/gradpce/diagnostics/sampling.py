@@ -1,4 +1,4 @@
-"""Were the points drawn from the declared distributions, with the declared correlations?
+"""Were the points drawn from the declared distributions?
 
 A departure must be both significant and large: with thousands of runs, significance alone would
 flag differences that nobody cares about.
@@ -11,18 +11,23 @@ from scipy import special
 
 from gradpce.basis.inputs import STANDARD_NORMAL
 from gradpce.basis.joint import Joint
-from gradpce.data import Names
+from gradpce.basis.scores import scores_at, standardized
+from gradpce.data import Runs
+from gradpce.diagnostics import dependence
+from gradpce.diagnostics.diagnostic import Diagnostic
 from gradpce.phrases import listing, quoted
 
 # The chance, for each kind of test, that it flags any input of a correctly drawn table.
 _FALSE_ALARM = 4e-5
 
 
-def doubts_about(
-    joint: Joint, points: np.ndarray, xi: np.ndarray, distinct: np.ndarray, names: Names
-) -> Iterator[str]:
-    """A message for each kind of departure. `points` are in the user's units."""
-    rows = np.flatnonzero(distinct)
+def check(joint: Joint, runs: Runs, xi: np.ndarray) -> Iterator[Diagnostic]:
+    """A finding for each kind of departure. `runs` are in the user's units."""
+    rows, points, names = np.flatnonzero(runs.distinct), runs.points, runs.names
+    if len(later := np.flatnonzero(~runs.distinct)):
+        pairs = [f"{names.rows([n])} repeats {names.rows([runs.firsts[n]])}" for n in later[:3]]
+        facts = {"pairs": listing(pairs + [""] * (len(later) - 3), 3)}
+        yield Diagnostic("repeated points", rows=tuple(later.tolist()), facts=facts)
     if len(rows) < 3:
         return
     # Runs of discrete inputs alone are meant to repeat, and only all of them follow the law.
@@ -39,26 +44,63 @@ def doubts_about(
     def declared(k: int) -> str:
         return "the standard normal" if left_out else joint.label(k)
 
-    if misfit.any():
-        first, *others = np.flatnonzero(misfit).tolist()
-        yield (
-            f"the points of '{names.inputs[first]}' were plainly not drawn from {declared(first)}: "
-            + _described(points[drawn, first], joint.words[first])
-            + (f". The same goes for {quoted([names.inputs[k] for k in others])}" if others else "")
-            + ". Moments and Sobol indices are for the distributions "
-            + ("in `inputs`, which was left out" if left_out else "declared")
-        )
+    if inputs := tuple(np.flatnonzero(misfit).tolist()):
+        first, *others = (joint.names[k] for k in inputs)
+        facts = {
+            "first": quoted([first]),
+            "law": declared(inputs[0]),
+            "found": _described(points[drawn, inputs[0]], joint.words[inputs[0]]),
+            "others": f". The same goes for {quoted(others)}" if others else "",
+            "source": "in `inputs`, which was left out" if left_out else "declared",
+        }
+        yield Diagnostic("other distribution", inputs=inputs, facts=facts)
     for k in np.flatnonzero(far.any(axis=0) & ~misfit).tolist()[:3]:
-        stray = drawn[far[:, k]]
-        yield (
-            f"the input '{names.inputs[k]}' is too far out in the tail of {declared(k)} to have "
-            f"been drawn from it, in {names.rows(stray)}: {points[stray[0], k]:.6g}"
+        stray = tuple(drawn[far[:, k]].tolist())
+        yield Diagnostic(
+            "stray point", None, (k,), stray, {"law": declared(k), "value": points[stray[0], k]}
         )
-    yield from _correlations(levels, joint, names)
+    yield from (correlations := list(dependence.correlations(joint, levels)))
     if not misfit.any() and joint.differentiable.any():
+        if not correlations:
+            yield from dependence.beyond_correlation(joint, points[rows], scores)
         # Runs are close only if they are at the same discrete levels.
         levels = np.where(joint.differentiable, levels, xi[rows])
-        yield from _near_repeats(levels, int(joint.differentiable.sum()), rows, names)
+        yield from _near_repeats(levels, int(joint.differentiable.sum()), rows)
+
+
+def never_together(joint: Joint, runs: Runs, output: int) -> Iterator[Diagnostic]:
+    """Whether the runs vary some inputs only one at a time, from a base value."""
+    points = runs.points
+    moved = abs(points - np.median(points, axis=0)) > 1e-3 * points.std(axis=0)
+    moved &= joint.differentiable
+    varied = moved.any(axis=0)
+    # A derivative at a run where another input has moved shows their interaction too.
+    met = moved.T.astype(float) @ (moved | ~np.isnan(runs.gradients[:, output]))
+    pairs = np.argwhere(np.triu(met + met.T == 0, 1) & varied & varied[:, None]).tolist()
+    if pairs:
+        more = f", nor {len(pairs) - 1} other pairs" if len(pairs) > 2 else ""
+        yield Diagnostic("never together", output, tuple(pairs[0]), facts={"more": more})
+
+
+def far_from_runs(joint: Joint, reach: np.ndarray | None, xi: np.ndarray) -> Iterator[Diagnostic]:
+    """Points to predict at that no draw would give, beyond the runs' least and greatest `reach`."""
+    score = max(5.0, -special.ndtri(_FALSE_ALARM / xi.size))
+    far = np.zeros(xi.shape, bool)
+    for k, one in enumerate(joint.inputs):
+        if np.isinf(one.high - one.low) and one.family.differentiable:
+            low, high = standardized(one.family, np.array([-score, score]))
+            if reach is not None:
+                low, high = min(low, reach[0, k] - 1), max(high, reach[1, k] + 1)
+            far[:, k] = (xi[:, k] < low) | (xi[:, k] > high)
+    if joint.correlated and not far.any():
+        # A point may be ordinary in each input, and yet go against their correlation.
+        joined = joint.joined
+        scores = np.column_stack([scores_at(joint.families[k], xi[:, k]) for k in joined])
+        precision = np.linalg.inv(joint.normal_correlation[np.ix_(joined, joined)])
+        far[:, joined] = abs(scores.clip(-3, 3) @ precision) > score * np.diag(precision) ** 0.5
+    if far.any():
+        inputs, rows = (tuple(np.flatnonzero(far.any(axis=axis)).tolist()) for axis in (0, 1))
+        yield Diagnostic("far from the runs", None, inputs, rows)
 
 
 def _described(x: np.ndarray, words: Sequence[str] | None) -> str:
@@ -113,40 +155,7 @@ def _misfit(levels: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return shifted | narrow | wide | misshapen
 
 
-def _correlations(levels: np.ndarray, joint: Joint, names: Names) -> Iterator[str]:
-    n, dimension = levels.shape
-    if dimension < 2 or n < 5:
-        return
-    centred = levels - levels.mean(axis=0)
-    centred /= np.maximum(np.linalg.norm(centred, axis=0), 1e-6)
-    found = np.triu(centred.T @ centred, 1)
-    # The correlation of quantile levels is Spearman's, which the copula fixes.
-    expected = np.triu(6 / np.pi * np.arcsin(joint.normal_correlation / 2), 1)
-    # The tanh of the difference of Fisher's z, which spreads a little more under a copula.
-    gap = abs(found - expected) / (1 - found * expected) / (1 + 0.3 * expected**2)
-    t = special.stdtrit(n - 2, _FALSE_ALARM / (dimension * (dimension - 1)))
-    pairs = np.argwhere(gap > max(0.3, abs(t) / np.sqrt(n - 2 + t**2)))
-    if len(pairs):
-        described = [
-            f"'{names.inputs[j]}' with '{names.inputs[k]}' ({found[j, k]:.2f}"
-            + (f", where {expected[j, k]:.2f} is expected of ranks)" if joint.correlated else ")")
-            for j, k in pairs
-        ]
-        how = "not correlated as declared" if joint.correlated else "correlated"
-        yield (
-            f"the points of some inputs are {how}: {listing(described, 3)}. Moments and Sobol "
-            "indices are for "
-            + (
-                "the declared correlations"
-                if joint.correlated
-                else "independent inputs, unless a correlation is declared"
-            )
-        )
-
-
-def _near_repeats(
-    levels: np.ndarray, n_continuous: int, rows: np.ndarray, names: Names
-) -> Iterator[str]:
+def _near_repeats(levels: np.ndarray, n_continuous: int, rows: np.ndarray) -> Iterator[Diagnostic]:
     """Copies saved with fewer digits, and finite-difference steps, validate each other."""
     n, dimension = levels.shape
     tolerance = min(1e-3, (2 * _FALSE_ALARM / n**2) ** (1 / n_continuous) / 2)
@@ -155,9 +164,6 @@ def _near_repeats(
     close = abs(np.diff(levels[order], axis=0)).max(axis=1) < tolerance
     if close.any():
         first = int(close.argmax())
-        yield (
-            f"{names.rows(np.sort(rows[order[first : first + 2]]))} are at almost the same point"
-            + (f", as are {close.sum() - 1} more pairs" if close.sum() > 1 else "")
-            + ". Any method but 'auto' may test one against the other, which makes the "
-            "cross-validated error too small"
-        )
+        pair = tuple(np.sort(rows[order[first : first + 2]]).tolist())
+        more = f", as are {close.sum() - 1} more pairs" if close.sum() > 1 else ""
+        yield Diagnostic("near repeats", rows=pair, facts={"more": more})

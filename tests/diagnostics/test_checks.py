@@ -7,9 +7,10 @@ import pytest
 from scipy import stats
 
 from gradpce import SparsePCE
+from gradpce.diagnostics import gradients as gradient_checks
+from gradpce.diagnostics import values as checks
 from gradpce.errors import GradpceWarning, InputError
-from gradpce.recovery import l1
-from gradpce.surrogate import checks, gradient_checks
+from gradpce.recovery.l1 import fitting as l1
 
 INPUTS = {"a": stats.norm(5, 2), "b": stats.uniform(-1, 2), "c": stats.lognorm(0.3)}
 
