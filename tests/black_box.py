@@ -167,7 +167,7 @@ class Campaign:
     def stored(self, kind):
         """Every row of `samples` or `recoveries` in the store, as text, timings included."""
         return [
-            f"{path.parent.name}/{path.name} {row}"
+            f"{path.parent.name} {row}"
             for path in self.files(kind)
             for row in pd.read_parquet(path).map(_exactly).to_dict("records")
         ]
@@ -193,7 +193,7 @@ def assert_same_results(ours, theirs):
 
 def _points(results):
     return {
-        (path.parent.name, path.name, row.position, *row.point)
+        (path.parent.name, row.stream, row.block, row.position, *row.point)
         for path in results.glob("store/samples/*/*.parquet")
         for row in pd.read_parquet(path).itertuples()
     }

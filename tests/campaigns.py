@@ -8,7 +8,6 @@ from gradpce.campaign.planning.resources import Places
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.campaign.results.aggregate import write_tables
 from gradpce.campaign.results.tables import read_table
-from gradpce.campaign.steps.points import write_points
 from gradpce.campaign.steps.recovering import fit_reference, recover_coefficients
 from gradpce.campaign.steps.solving import simulate, solve_samples
 from gradpce.campaign.store.receipts import write_receipt
@@ -82,9 +81,7 @@ def run(config, *, reverse=False):
             if not plan.is_pending(job):
                 continue
             if stage == "solve":
-                points = Path(plan.points(name))
-                write_points(plan.points_jobs[points.stem], points)
-                solves += solve_samples(job, points)
+                solves += solve_samples(job)
             elif stage == "recover":
                 recoveries += recover_coefficients(job)
             else:
@@ -96,21 +93,19 @@ def run(config, *, reverse=False):
     return Counts(jobs, solves, recoveries)
 
 
-def build(config, cores=1):
+def build(config, cores=1, queue=None):
     """Run the rounds of each surrogate and write its files. Returns the number of steps."""
-    from gradpce.campaign.results.surrogates import write_surrogate
-    from gradpce.campaign.steps.rounds import take_step
+    from gradpce.campaign.results.building import take_step
 
-    plan, steps = checked_plan(Plan(config), print), 0
+    places = Places(cores, queue)
+    plan, steps = checked_plan(Plan(config, places), print), 0
     for chain in plan.chains.values():
         while not chain.is_done():
             step = 0 if chain.last_step() is None else chain.last_step() + 1
-            take_step(chain, step, Places(cores))
-            for part in reversed(range(len(chain.state(step)["jobs"]))):
-                simulate(chain.job(step, part))
+            take_step(chain, step, places, chain.slots(places, cores), plan.config.resolved())
+            for job in reversed(chain.jobs(step)):
+                simulate(job)
             steps += 1
-        for goal in chain.goals:
-            write_surrogate(chain, goal.name, plan.config.resolved())
     return steps
 
 

@@ -7,6 +7,12 @@ import pytest
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
+def pytest_configure():
+    from gradpce.paper.registration import register
+
+    register()
+
+
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that both cores are busy to the end."""
     items.sort(key=lambda item: item.path.parent.name != "workflow")

@@ -12,12 +12,13 @@ from synthetic_tables import curve, decay, stack, transition
 
 from gradpce.campaign.figures import render as rendering
 from gradpce.campaign.figures import style
+from gradpce.campaign.figures.catalogue import FIGURES
 from gradpce.campaign.results.columns import as_table
 from gradpce.campaign.results.summaries import summarize
 from gradpce.errors import InputError
 from gradpce.paper import theory_tables
 from gradpce.paper.claims.verdicts import judge
-from gradpce.paper.figures.catalogue import FIGURES, THEORY_TABLES
+from gradpce.paper.figures.catalogue import THEORY_TABLES
 
 pytestmark = pytest.mark.filterwarnings("error")
 CAPTIONS = Path(__file__).parents[2] / "workflow" / "report"

@@ -100,6 +100,7 @@ def test_a_truncated_file_is_named_and_the_advice_works(campaign):
     before = campaign.table("summary").drop(columns="seconds_mean")
     rows = set(campaign.stored("samples"))
     damaged = campaign.files("samples")[0]
+    lost = len(pd.read_parquet(damaged))
     damaged.write_bytes(damaged.read_bytes()[:-100])
     output = campaign.run(*REBUILD, succeeds=False).output
     assert f"{damaged.relative_to(campaign.directory)} is truncated" in output
@@ -108,7 +109,7 @@ def test_a_truncated_file_is_named_and_the_advice_works(campaign):
     damaged.unlink()
     shutil.rmtree(campaign.results / "jobs")
     campaign.run("tables")
-    assert len(set(campaign.stored("samples")) - rows) == 20
+    assert len(set(campaign.stored("samples")) - rows) == lost
     assert campaign.table("summary").drop(columns="seconds_mean").equals(before)
 
 

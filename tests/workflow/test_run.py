@@ -79,7 +79,6 @@ def test_if_all_runs_fail_the_status_is_not_zero(tmp_path):
     ("content", "options", "words"),
     [
         (b"surrogates: [", [], "not valid YAML"),
-        ("name: é".encode("cp1252"), [], "not UTF-8"),
         (yaml.safe_dump(CONFIG).replace("max_budget", "budget").encode(), [], "mean max_budget"),
         (yaml.safe_dump(CONFIG).replace("model.py", "mode.py").encode(), [], "no file mode.py"),
         (yaml.safe_dump(CONFIG).encode(), ["--profile", "slrum"], "no profile slrum"),

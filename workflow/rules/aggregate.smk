@@ -47,6 +47,7 @@ rule build_tables:
         "../envs/gradpce.yaml"
     params:
         code=lambda _: text_digest("campaign/results/*.py", "campaign/store/*.py"),
+        config=lambda _: plan.config,
     script:
         "../scripts/build_tables.py"
 
@@ -66,6 +67,7 @@ rule compute_theory:
     params:
         settings=lambda _: {"seed": plan.config.seed, "draws": plan.config.theory.draws},
         code=lambda _: text_digest("theory/*.py", "paper/theory_tables.py"),
+        config=lambda _: plan.config,
     script:
         "../scripts/compute_theory.py"
 

@@ -1,11 +1,9 @@
 # A surrogate's rounds. How many there are depends on their results, so each step is a checkpoint.
+# The step that ends them writes the surrogate's folder.
 
 ROUNDS = RESULTS / "jobs/rounds/{chain}"
-PLACES = limits.Places(
-    workflow.resource_settings.cores,
-    workflow.resource_settings.nodes if workflow.non_local_exec else None,
-)
-CHAIN_OF = {goal.name: chain for chain in plan.chains.values() for goal in chain.goals}
+# The chains that have work left share this machine's cores.
+SHARING = max(sum(not chain.is_done() for chain in plan.chains.values()), 1)
 
 
 wildcard_constraints:
@@ -15,10 +13,6 @@ wildcard_constraints:
 
 rule surrogates:
     input:
-        expand(
-            RESULTS / "surrogates/{name}/{file}", name=CHAIN_OF, file=SURROGATE_FILES
-        ),
-        # Where those files exist, Snakemake would not look for an edited config's missing steps.
         lambda _: [last_step_of(chain) for chain in plan.chains.values()],
 
 
@@ -30,11 +24,15 @@ checkpoint fit_round:
     log:
         RESULTS / "logs/rounds/{chain}/{step}.log",
     localrule: True
+    # Another try would only repeat the runs that have failed.
+    retries: 0
     conda:
         "../envs/gradpce.yaml"
+    threads: lambda w: plan.chain(w.chain).cores(plan.places, SHARING) or 1
     params:
         chain=lambda w: plan.chain(w.chain),
-        places=lambda _: PLACES,
+        places=lambda _: plan.places,
+        config=lambda _: plan.config,
     script:
         "../scripts/fit_round.py"
 
@@ -50,25 +48,8 @@ rule run_round:
         "../envs/gradpce.yaml"
     threads: lambda w: limits.solve_threads(run_job(w))
     resources:
-        **limits.solve_resources(run_job),
+        **limits.solve_resources(run_job, workflow),
     params:
         job=run_job,
     script:
         "../scripts/run_round.py"
-
-
-rule write_surrogate:
-    input:
-        lambda w: last_step_of(CHAIN_OF[w.surrogate]),
-    output:
-        [RESULTS / "surrogates/{surrogate}" / file for file in SURROGATE_FILES],
-    log:
-        RESULTS / "logs/surrogates/{surrogate}.log",
-    localrule: True
-    conda:
-        "../envs/gradpce.yaml"
-    params:
-        chain=lambda w: CHAIN_OF[w.surrogate],
-        code=lambda _: text_digest("report/*.*", "campaign/results/*.py"),
-    script:
-        "../scripts/write_surrogate.py"

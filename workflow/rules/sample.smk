@@ -1,4 +1,4 @@
-# Seeds to points. A larger grid gets a longer table, whose earlier points stay the same.
+# Seeds to points, listed before any is run. A larger grid only adds rows.
 
 
 rule draw_points:
@@ -10,6 +10,7 @@ rule draw_points:
     conda:
         "../envs/gradpce.yaml"
     params:
-        job=lambda w: plan.points_jobs[w.job],
+        source=lambda w: plan.all_points[w.job][0],
+        blocks=lambda w: plan.all_points[w.job][1],
     script:
         "../scripts/draw_points.py"

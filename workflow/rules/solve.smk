@@ -19,7 +19,7 @@ rule solve_samples:
         "../envs/gradpce.yaml"
     threads: lambda w: limits.solve_threads(plan.job("solve", w.job))
     resources:
-        **limits.solve_resources(lambda w: plan.job("solve", w.job)),
+        **limits.solve_resources(lambda w: plan.job("solve", w.job), workflow),
     params:
         job=lambda w: plan.job("solve", w.job),
     script:
@@ -40,6 +40,8 @@ rule solve_flow:
         runtime=lambda _, attempt: 10 * attempt,
     params:
         key=lambda _: outputs.flow_source.key,
+        source=lambda _: outputs.flow_source,
+        config=lambda _: plan.config,
     script:
         "../scripts/solve_flow.py"
 
@@ -56,5 +58,8 @@ rule compare_solvers:
     resources:
         mem_mb=lambda _, attempt: 1500 * attempt,
         runtime=lambda _, attempt: 15 * attempt,
+    params:
+        outputs=lambda _: outputs,
+        config=lambda _: plan.config,
     script:
         "../scripts/compare_solvers.py"

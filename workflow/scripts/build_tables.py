@@ -7,4 +7,5 @@ from gradpce.campaign.store.receipts import remove_other_stamps
 
 with logged(snakemake.log[0]):
     remove_other_stamps(Path(snakemake.input.stamp))
-    write_tables(Plan(snakemake.config), dict(snakemake.output.items()), snakemake.output.words)
+    plan = Plan(snakemake.params.config)
+    write_tables(plan, dict(snakemake.output.items()), snakemake.output.words)

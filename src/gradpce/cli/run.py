@@ -1,10 +1,35 @@
 """`gradpce run`."""
 
 from argparse import Namespace
+from contextlib import chdir
+from pathlib import Path
 
-from gradpce.campaign.launch import launch
+from gradpce.campaign.config.reading import parse_config, read_configfile
+from gradpce.campaign.launch import directory_of, launch
+from gradpce.paper.registration import register
 
 
 def run(arguments: Namespace) -> int:
+    register()
+    if arguments.trial:
+        return _try_models(arguments.configfile)
     options = {key: getattr(arguments, key) for key in ("profile", "cores", "dry_run", "verbose")}
     return launch(arguments.configfile, **options)
+
+
+def _try_models(configfile: Path) -> int:
+    """Run each level of each surrogate and experiment once."""
+    from gradpce.campaign.kinds.trial import try_model
+
+    mapping, outcomes = read_configfile(configfile), []
+    with chdir(directory_of(configfile, mapping)):
+        config = parse_config(mapping)
+        directory = Path("results", config.name, "store", "runs")
+        for name, entry in [*config.surrogates.items(), *config.experiments.items()]:
+            for _, model, mesh in (
+                entry.levels().values() if name in (config.only or [name]) else ()
+            ):
+                text, worked = try_model(model, name, mesh, entry.wants_gradients, directory)
+                print(text, flush=True)
+                outcomes.append(worked)
+    return 0 if all(outcomes) else 1

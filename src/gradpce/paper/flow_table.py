@@ -3,15 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from gradpce.campaign.budgets import Size
 from gradpce.campaign.planning.sources import Source
-from gradpce.campaign.steps.points import draw_blocks
+from gradpce.campaign.steps.samples import Samples
+from gradpce.campaign.store.blocks import Block
 from gradpce.paper.kinds.channel import Channel
 
 
 def solve_flow(source: Source, realizations: int = 2) -> pd.DataFrame:
     assert isinstance(source.spec, Channel)
     model = source.spec.model(source.mesh)
-    (points,) = draw_blocks(source, {("flow", 0): realizations})
+    points = Samples(source).draw(Block("flow", 0, Size(realizations, 0)))
     flows = [model.flow(point) for point in points]
     x, y = np.concatenate([flow.points for flow in flows]).T
     realization = np.repeat(np.arange(realizations), len(flows[0].speed))

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from gradpce.campaign.config.reading import refusal
 from gradpce.campaign.fields import suggest
-from gradpce.campaign.figures.catalogue import OWN_FIGURES
+from gradpce.campaign.figures.catalogue import FIGURES, OWN_FIGURES
 from gradpce.campaign.planning.jobs import is_chosen
 from gradpce.campaign.planning.plan import TABLES, Plan
 from gradpce.campaign.planning.sources import Source
-from gradpce.paper.figures.catalogue import FIGURES, THEORY_TABLES
+from gradpce.paper.figures.catalogue import THEORY_TABLES
 
 
 class Outputs:

@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from gradpce.campaign.planning.sources import Source
-from gradpce.campaign.store.rows import read_rows
-from gradpce.campaign.store.samples import files_in
 from gradpce.models import SimulationError
 from gradpce.paper.kinds.built_in import Pde
 
@@ -27,7 +25,8 @@ def compare_solvers(sources: Mapping[str, list[Source]]) -> pd.DataFrame:
 def _differences(source: Source) -> dict[str, Any]:
     assert isinstance(source.spec, Pde)
     tuned = source.spec.model(source.mesh)
-    rows = [row for path in files_in(source.directory) for row in read_rows(path)]
+    keys = np.unique(source.stored.index()["key"])[: 10 * _MOST_POINTS]
+    rows = [row for attempts in source.stored.at(keys) for row in attempts]
     rows = [row for row in rows if row["gradient"] is not None][:_MOST_POINTS]
     pairs = []
     for row in rows:

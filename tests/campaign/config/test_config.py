@@ -1,6 +1,5 @@
 import re
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pytest
 import yaml
@@ -123,10 +122,10 @@ def test_the_paper_is_not_scaled_down():
 
 def test_the_readme_has_every_key_and_a_valid_example():
     readme = (CONFIG / "README.md").read_text()
-    pages = readme + (CONFIG.parent / "docs/simulators.md").read_text()
+    pages = readme + "".join(path.read_text() for path in CONFIG.parent.glob("docs/*.md"))
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", pages))))
     sections = [s for s in vars(schema).values() if isinstance(s, type)]
-    sections += map(resolve_name, KINDS.values())
+    sections += KINDS.values()
     keys = {key for s in sections if issubclass(s, schema.Section) for key in s.model_fields}
     assert keys - words == set()
     example = yaml.safe_load(re.search(r"```yaml\n(.*?)```", readme, re.S)[1])

@@ -38,7 +38,7 @@ class Running(Simulator):
 def test_a_new_kind_is_one_file_and_one_line(monkeypatch):
     Path("plane_kind.py").write_text(NEW_KIND)
     monkeypatch.syspath_prepend(Path.cwd())
-    monkeypatch.setitem(kinds.KINDS, "plane", "plane_kind:Plane")
+    monkeypatch.setitem(kinds.KINDS, "plane", resolve_name("plane_kind:Plane"))
     model = {"kind": "plane", "name": "flat", "slope": 2, "inputs": INPUTS}
     assert run(campaign(FUNCTION, model=model)).solves == 34
     assert table("recoveries").rrmse.max() < 1e-8
@@ -47,7 +47,7 @@ def test_a_new_kind_is_one_file_and_one_line(monkeypatch):
 
 @pytest.mark.parametrize("name", kinds.KINDS)
 def test_each_key_of_a_model_is_declared_to_count_or_not(name):
-    kind = resolve_name(kinds.KINDS[name])
+    kind = kinds.KINDS[name]
     assert sorted([*kind.KEYED, *kind.KEYED_IF_SET, *kind.NOT_KEYED]) == sorted(kind.model_fields)
 
 
@@ -59,15 +59,15 @@ TABLE = OWN | {"kind": "table", "path": "runs.csv", "output": "f"}
 @pytest.mark.parametrize(
     ("experiment", "key"),
     [
-        (FUNCTION, "toy-kb9e70413870"),
+        (FUNCTION, "toy-kd38598b51b8"),
         (
             FUNCTION | {"model": OWN | {"kind": "command", "command": "sh driver.sh"}},
-            "toy-ke57e4cef5ee",
+            "toy-k0fcde2970ba",
         ),
         (FUNCTION | {"model": TABLE, "validation": None}, "toy-k3fb34e24fc5"),
         (MANUFACTURED, "manufactured-kafb4390af89"),
-        (ELLIPTIC, "elliptic-8x8-k230cfb56357"),
-        (ELLIPTIC | {"model": {"kind": "channel", "dimension": 3}}, "channel-8x8-k6fa19215bc2"),
+        (ELLIPTIC, "elliptic-8x8-k0661af0bc8e"),
+        (ELLIPTIC | {"model": {"kind": "channel", "dimension": 3}}, "channel-8x8-kbdfe93929e6"),
     ],
 )
 def test_keys_are_frozen(experiment, key):
@@ -77,4 +77,4 @@ def test_keys_are_frozen(experiment, key):
     # A built-in model's code may change: its samples are then kept by solving a few again.
     pin = {kind: "same"} if "name" not in experiment["model"] else {}
     (source,) = Plan(campaign(experiment) | {"pinned_code": pin}).sources
-    assert source.key == key
+    assert (source.directory.name if source.spec.IS_SIMULATED else source.key) == key

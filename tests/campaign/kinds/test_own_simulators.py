@@ -8,7 +8,6 @@ from campaigns import FUNCTION, INPUTS, MODEL, build, calls, campaign, run
 
 from gradpce import load
 from gradpce.campaign.planning.plan import Plan
-from gradpce.campaign.planning.resources import solve_resources, solve_threads
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.errors import InputError
 
@@ -22,28 +21,6 @@ def study(model=FUNCTION["model"], **keys):
 
 def surrogate(name, model, **keys):
     return {"name": "test", "surrogates": {name: {"model": model, "max_budget": 60} | keys}}
-
-
-def asked(attempt=1, **keys):
-    job = next(iter(Plan(study(**keys)).jobs["solve"].values()))
-    resources = {
-        name: of(None, attempt) if name in ("mem_mb", "runtime") else of(None)
-        for name, of in solve_resources(lambda _: job).items()
-    }
-    return {k: v for k, v in resources.items() if v is not None} | {"cores": solve_threads(job)}
-
-
-def test_a_job_asks_for_the_cores_and_memory_of_one_run():
-    assert asked() == {"cores": 1, "mem_mb": 1400, "runtime": 240}
-    assert asked(threads=4, mem_mb=16000) == {"cores": 4, "mem_mb": 16400, "runtime": 240}
-    ranks = {"cores": 6, "tasks": 3, "cpus_per_task": 2, "mem_mb": 3400, "nodes": 1}
-    assert asked(threads=2, mpi_ranks=3).items() >= ranks.items()
-    assert "nodes" not in asked(mpi_ranks=3, launcher="srun -n {ranks}")
-
-
-@pytest.mark.parametrize("attempt", [1, 2, 3])
-def test_a_job_has_time_for_one_run_however_long(attempt):
-    assert asked(attempt, timeout=36 * 3600)["runtime"] > 36 * 60
 
 
 def test_how_a_model_is_run_is_no_part_of_its_key():

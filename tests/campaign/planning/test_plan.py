@@ -10,10 +10,10 @@ import yaml
 from campaigns import ELLIPTIC, MANUFACTURED, campaign, run
 
 from gradpce.campaign.config.reading import read_configfile
+from gradpce.campaign.figures.catalogue import FIGURES
 from gradpce.campaign.planning import resources
 from gradpce.campaign.planning.plan import Plan
 from gradpce.errors import InputError
-from gradpce.paper.figures.catalogue import FIGURES
 from gradpce.paper.outputs import Outputs
 
 pytestmark = pytest.mark.usefixtures("workdir")
@@ -34,6 +34,8 @@ from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.paper.outputs import Outputs
+from gradpce.paper.registration import register
+register()
 paper = Plan(read_configfile({str(ROOT / "config/paper.yaml")!r}))
 assert paper.stamp and Outputs(paper).figures
 print(*sorted({{"numpy", "pandas", "pyarrow", "scipy", "firedrake"}} & set(sys.modules)))

@@ -6,6 +6,7 @@ import yaml
 from campaigns import FUNCTION, MANUFACTURED, campaign, run, table
 
 from gradpce.campaign.results.status import report
+from gradpce.cli import main
 from gradpce.errors import InputError
 
 
@@ -33,6 +34,12 @@ def test_shared_work_counts_once(workdir):
     config = campaign(FUNCTION)
     config["experiments"]["two"] = FUNCTION | {"replications": 3}
     assert cells(config, workdir, "all")[:6] == ["0", "0", "46", "0", "0", "6"]
+
+
+def test_a_config_may_stand_in_place_of_the_directory(workdir, capsys):
+    Path("other.yaml").write_text(yaml.safe_dump(campaign(FUNCTION)))
+    assert main(["status", "other.yaml"]) == 0
+    assert "Campaign test" in capsys.readouterr().out
 
 
 def test_outside_a_campaign(tmp_path):

@@ -9,7 +9,6 @@ import pytest
 from campaigns import build, calls
 
 from gradpce import load
-from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import Plan
 from gradpce.errors import InputError
 from gradpce.tables.runs import read_runs
@@ -81,9 +80,9 @@ def test_it_stops_at_the_target_and_leaves_what_a_user_needs(finished):
     assert (pce.mean_, pce.variance_) == pytest.approx((MEAN, VARIANCE), rel=0.05)
     spent = sum(2 if call.endswith("True") else 1 for call in calls())
     assert history().cost.iloc[-1] == spent < 60
-    runs = read_runs(FOLDER / "runs.parquet", Plan(wanting()).sources[0].spec.joint(), "y")
+    runs = read_runs(FOLDER / "runs.parquet", Plan(wanting()).sources[0].spec.joint(), ["y"])
     assert len(runs.points) == len(calls()) == len(set(calls()))
-    np.testing.assert_allclose(runs.gradients[0, 1], 2 * runs.points[0, 1])
+    np.testing.assert_allclose(runs.gradients[0, 0, 1], 2 * runs.points[0, 1])
     assert "y has a mean of 0.3" in (FOLDER / "summary.txt").read_text()
 
 
@@ -126,6 +125,9 @@ def test_when_all_runs_fail_it_stops_early_and_goes_on_once_that_is_mended(fresh
     Path("limit").write_text("0.6")
     build(wanting(max_budget=40))
     failures, runs = (pd.read_parquet(FOLDER / f"{name}.parquet") for name in ("failures", "runs"))
+    assert sum(len(pd.read_parquet(p)) for p in Path().glob("**/samples/*/*.parquet")) == len(
+        calls()
+    )
     assert runs.a.max() <= 0.6 < failures.a.min()
     assert failures.cause.str.contains("the mesh is tangled").all()
 
@@ -146,11 +148,39 @@ def test_a_coarse_model_takes_a_share_of_the_budget(fresh):
     assert true_error() < 0.01
 
 
-def test_a_stored_campaign_of_format_1_goes_on_with_no_simulation(workdir):
-    stored = Path(__file__).parents[2] / "fixtures/rounds-v1"
-    shutil.copytree(stored, workdir, dirs_exist_ok=True)
-    build(read_configfile("config.yaml"))
-    runs, fine = "results/stored/surrogates/y/runs.parquet", "results/*/store/samples/*/fine/*t"
-    pd.testing.assert_frame_equal(pd.read_parquet(runs), pd.read_parquet(stored / runs))
-    now, before = (sorted(map(Path.read_bytes, top.glob(fine))) for top in (workdir, stored))
-    assert now == before != []
+def test_rounds_of_a_given_size_are_the_same_on_any_cores_and_on_a_cluster(fresh, capsys):
+    Path("limit").write_text("0.9")
+    config = wanting(model=FUNCTION | {"attempts": 2}, round_size=7, target_error=1e-12, nu=None)
+    config["surrogates"]["y"]["max_budget"] = 20
+    outcomes = []
+    for places in {"cores": 3}, {"queue": 5}:
+        build(config, **places)
+        outcomes.append((history(), sorted(calls())))
+        shutil.rmtree("results")
+        Path("calls.log").unlink()
+    pd.testing.assert_frame_equal(outcomes[0][0], outcomes[1][0])
+    assert outcomes[0][1] == outcomes[1][1]
+    assert len(outcomes[0][1]) == 20
+    assert np.diff(outcomes[0][0].runs, prepend=0)[:-1].min() >= 7
+    assert "idle" not in capsys.readouterr().out
+
+
+def test_idle_slots_are_pointed_out_once(fresh, capsys):
+    build(wanting(), queue=10)
+    assert capsys.readouterr().out.count("round_size: 10") == 1
+
+
+def test_a_run_with_other_outputs_than_most_is_left_out_with_its_cause(fresh, capsys):
+    Path("model.py").write_text(
+        "import itertools, numpy\ncalls = itertools.count()\n"
+        "def f(x): return x[0] * numpy.arange(1, 6 if next(calls) else 4)"
+    )
+    build(wanting(nu=None))
+    assert "its 3 outputs" in capsys.readouterr().out
+    assert len(pd.read_parquet(FOLDER / "failures.parquet")) == 1
+    assert len(load(FOLDER / "surrogate.pce").output_names_) == 5
+
+
+def test_without_nu_no_gradient_is_checked(fresh):
+    build(wanting(model=FUNCTION | {"check_gradient": True}, nu=None, max_budget=5))
+    assert len(calls()) == 5

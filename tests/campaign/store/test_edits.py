@@ -96,9 +96,9 @@ def test_the_notice_names_the_file_and_its_advice_works(capsys):
 def test_the_notice_names_the_setting(capsys):
     run(campaign(FUNCTION))
     capsys.readouterr()
-    run(with_model(inputs=INPUTS | {"a": INPUTS["a"] | {"high": 4}}) | {"only_replications": 1})
+    run(with_model(inputs=dict(reversed(INPUTS.items()))) | {"only_replications": 1})
     notice = capsys.readouterr().out.splitlines()[0]
-    assert "because the input a changed" in notice
+    assert 'because `inputs` changed from ["a", "b"] to ["b", "a"]' in notice
     assert "pinned_code" not in notice
 
 

@@ -104,10 +104,10 @@ def test_a_changed_byte_is_noticed():
         read_rows(PATH)
 
 
-def test_a_newer_format_is_left_alone(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(parquet, "FORMAT", parquet.FORMAT + 1)
-        run(campaign(MANUFACTURED))
+def test_a_newer_format_is_left_alone():
+    run(campaign(MANUFACTURED))
+    for path in Path("results").rglob("*.parquet"):
+        parquet.write_parquet(path, parquet.read_parquet(path, "")[0], {"format": 99})
     stored = {path: path.read_bytes() for path in Path("results").rglob("*.parquet")}
     with pytest.raises(FormatError, match="newer gradpce.*Upgrade"):
         run(campaign(MANUFACTURED, budgets=[8]))

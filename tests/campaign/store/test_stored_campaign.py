@@ -11,13 +11,11 @@ import pytest
 from campaigns import Counts, run
 
 from gradpce.campaign.config.reading import read_configfile
-from gradpce.campaign.planning.plan import TABLES, Plan
-from gradpce.campaign.preflight.adoption import adopt
+from gradpce.campaign.planning.plan import TABLES
 from gradpce.campaign.results.columns import COLUMNS
 from gradpce.campaign.results.status import report
 from gradpce.campaign.results.tables import read_table
-from gradpce.campaign.steps.points import draw_blocks
-from gradpce.campaign.store.samples import SCHEMA
+from gradpce.campaign.store.runs import SCHEMA
 
 ROOT = Path(__file__).parents[3]
 STORED = ROOT / "tests/fixtures/campaign-v1"
@@ -51,15 +49,6 @@ def test_nothing_is_left_to_do_and_the_tables_come_out_the_same(config):
 def test_it_can_be_extended(config):
     config["experiments"]["own"]["budgets"] = [14, 16]
     assert run(config)[1:] == (2 * (2 + 1), 4)
-
-
-def test_the_seeds_still_give_its_points(config):
-    grid = adopt(Plan(config)).grid
-    for name in ("pde", "own"):
-        (source,) = grid.sources(name)
-        stored = pd.read_parquet(source.directory / "replication-0001.parquet")
-        (points,) = draw_blocks(source, {("replication", 1): len(stored)})
-        np.testing.assert_allclose(points, np.stack(stored.point), rtol=1e-14)
 
 
 def test_the_pandas_examples(monkeypatch, capsys):

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from gradpce.campaign.budgets import buy_samples
-from gradpce.campaign.config.schema import Config, Experiment, Surrogate
+from gradpce.campaign.config.schema import Config, Entry, Experiment, Surrogate
 from gradpce.campaign.fields import suggest
 from gradpce.campaign.kinds.base import Problems
 from gradpce.surrogate.methods import METHODS
@@ -27,8 +27,8 @@ def problems(config: Config) -> Problems:
     for name, surrogate in config.surrogates.items():
         for key, problem in _surrogate_problems(surrogate):
             yield f"surrogates.{name}.{key}", problem
-    models = [one.model for one in experiments] + [one.model for one in surrogates]
-    models += [one.coarse.model for one in surrogates if one.coarse and one.coarse.model]
+    entries: list[Experiment | Surrogate] = [*experiments, *surrogates]
+    models = [model for entry in entries for _, model, _ in entry.levels().values()]
     groups = [*(e.group for e in experiments), config.theory and "theory"]
     offered: dict[str, list[Any]] = {
         "only": [*config.experiments, *config.surrogates, *groups],
@@ -45,7 +45,7 @@ def problems(config: Config) -> Problems:
                 yield key, f"the campaign has no {value}; {suggest(value, known)}"
 
 
-def _key_problems(section: Experiment | Surrogate, *keys: str) -> Problems:
+def _key_problems(section: Entry, *keys: str) -> Problems:
     model = section.model
     for key in keys:
         if getattr(section, key) is None:
@@ -60,8 +60,10 @@ def _model_problems(experiment: Experiment) -> Problems:
     yield from _key_problems(experiment, "meshes", "reference", "validation")
     if len(model.selected_outputs()) > 1:
         yield "model.output", "an experiment studies one output"
-    if experiment.coarse and not experiment.meshes:
-        yield "coarse", "it names a coarser mesh, but the experiment has no meshes"
+    if experiment.coarse:
+        yield from _coarse_problems(experiment, experiment.coarse.mesh)
+        if not experiment.coarse.runs:
+            yield "coarse.runs", "it is missing: give the coarse runs for each fine one"
     if experiment.degree is None:
         if reference or any(METHODS[method].needs_equations for method in experiment.methods):
             yield "degree", "it is missing, and least squares needs it"
@@ -75,22 +77,40 @@ def _model_problems(experiment: Experiment) -> Problems:
 
 def _surrogate_problems(surrogate: Surrogate) -> Problems:
     model, coarse, meshes = surrogate.model, surrogate.coarse, surrogate.meshes or []
-    other = coarse.model if coarse else None
-    for key, one in [("model", model), ("coarse.model", other)]:
-        if one and not one.IS_SIMULATED:
-            yield key, f"a model of kind {one.kind} cannot be run at new points; use `gradpce fit`"
+    if not model.IS_SIMULATED:
+        yield (
+            "model",
+            f"a model of kind {model.kind} cannot be run at new points; use `gradpce fit`",
+        )
     yield from _key_problems(surrogate, "meshes")
     if surrogate.max_budget < _FEWEST_FOR_FOLDS and not surrogate.start:
         yield "max_budget", f"a surrogate needs at least {_FEWEST_FOR_FOLDS} runs"
-    if len(meshes) > 2 or (len(meshes) == 2 and other):
+    if len(meshes) > 2 or (len(meshes) == 2 and coarse and (coarse.model or coarse.mesh)):
         yield "meshes", "name the surrogate's mesh, and at most one coarser mesh or model"
     if len(meshes) == 2 and not coarse:
         yield "coarse", f"give the cost of a run on {meshes[1]}, as in coarse: {{cost: 0.05}}"
-    if coarse and not other and len(meshes) < 2:
-        yield "coarse", "it needs a model, or a second entry in meshes"
-    if other and "meshes" in other.NEEDS:
-        yield "coarse.model", "it needs a mesh: name a coarser one second in meshes instead"
-    if other and other.name == model.name:
+    if coarse:
+        yield from _coarse_problems(surrogate, surrogate.levels()["coarse"][2])
+        if coarse.cost >= 1:
+            yield "coarse.cost", f"it must be less than 1, a fine run's, but it is {coarse.cost:g}"
+        if coarse.runs:
+            yield "coarse.runs", "a surrogate's rounds choose the number of coarse runs"
+
+
+def _coarse_problems(entry: Entry, mesh: str | None) -> Problems:
+    other = entry.coarse.model if entry.coarse else None
+    model = other or entry.model
+    if not (other or mesh):
+        yield "coarse", "it needs a model or a mesh"
+    if not (model.IS_SIMULATED and entry.model.IS_SIMULATED):
+        yield "coarse", "both models must be able to run at new points"
+    if mesh and not (other or entry.meshes):
+        yield "coarse", "it names a coarser mesh, but there is no fine one under meshes"
+    if mesh and "meshes" not in model.NEEDS + model.ALLOWS:
+        yield "coarse.mesh", f"a model of kind {model.kind} has no use for it"
+    if not mesh and "meshes" in model.NEEDS:
+        yield "coarse.mesh", f"it is missing, and a model of kind {model.kind} needs it"
+    if other and other.name == entry.model.name:
         yield "coarse.model.name", f"{other.name} is taken by the fine model"
 
 

@@ -56,15 +56,40 @@ def _mesh_name(entry: Any, info: ValidationInfo) -> str:
 
 
 def _with_mesh_name(section: Any, info: ValidationInfo) -> Any:
-    if isinstance(section, dict) and "mesh" in section:
-        return section | {"mesh": _mesh_name(section["mesh"], info)}
-    return section
+    if not isinstance(section, dict) or section.get("mesh") is None:
+        return section
+    if section.get("model"):
+        return section | {"mesh": parse_model(section["model"]).mesh_name(section["mesh"])}
+    return section | {"mesh": _mesh_name(section["mesh"], info)}
+
+
+def _bounds(value: Any) -> Any:
+    """A side without a bound may be null or infinite."""
+    if isinstance(value, dict):
+        return {name: _bounds(pair) for name, pair in value.items()}
+    if value is None:
+        return None
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected a pair such as [0, 1] or [0, null], not {value!r}")
+    is_open = [str(end).lower().strip("+-.") in ("none", "inf", "infinity") for end in value]
+    low, high = (
+        None if absent else TypeAdapter(Number).validate_python(end)
+        for end, absent in zip(value, is_open, strict=True)
+    )
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"the lower bound {low:g} is not below the upper one, {high:g}")
+    return low, high
 
 
 Model = Annotated[SerializeAsAny[Kind], BeforeValidator(parse_model)]
 Method = Annotated[str, AfterValidator(_method)]
 Mesh = Annotated[str, BeforeValidator(_mesh_name)]
 Nu = Annotated[Number, Field(ge=1)]
+_Bounds = tuple[float | None, float | None]
+# For each level, the key of its model in the config, that model, and its mesh.
+Levels = dict[Any, tuple[str, Kind, str | None]]
+# An experiment's other levels go by their meshes, of which none can be called this.
+COARSE = ("coarse",)
 
 
 class Reference(Section):
@@ -78,16 +103,35 @@ class Noise(Section):
     applies_to: Literal["gradients", "both"]
 
 
-class CoarseRuns(Section):
-    """An experiment's cheaper level: `runs` on `mesh` for each fine run, at `cost` each."""
+class Coarse(Section):
+    """A cheaper level, at `cost` a run: another `model`, a coarser `mesh`, or both.
 
-    mesh: str
+    An experiment has `runs` of it for each fine run. A surrogate's rounds choose how many.
+    """
+
     cost: Positive
-    runs: Count
+    model: Model | None = None
+    mesh: str | None = None
+    runs: Count | None = None
 
 
-class Experiment(Section):
+class Entry(Section):
+    """What experiments and surrogates share."""
+
     model: Model
+    meshes: Axis[Mesh] | None = None
+    coarse: Annotated[Coarse | None, BeforeValidator(_with_mesh_name)] = None
+    target_error: Positive = 0.05
+
+    def coarse_level(self) -> tuple[str, Kind, str | None] | None:
+        """The key of its model, that model, and its mesh."""
+        if not self.coarse:
+            return None
+        key = "coarse.model" if self.coarse.model else "model"
+        return key, self.coarse.model or self.model, self.coarse.mesh
+
+
+class Experiment(Entry):
     nu: Nu
     budgets: Annotated[
         dict[Annotated[Any, BeforeValidator(_budgets_key)], Axis[Count]], BeforeValidator(_budgets)
@@ -98,12 +142,9 @@ class Experiment(Section):
     degree: Count | None = None
     max_terms: Count | None = None
     delta: Delta = "cv"
-    meshes: Axis[Mesh] | None = None
     reference: Annotated[Reference | None, BeforeValidator(_with_mesh_name)] = None
-    coarse: Annotated[CoarseRuns | None, BeforeValidator(_with_mesh_name)] = None
     validation: Annotated[Count, Field(ge=2)] | None = None
     noise: Noise | None = None
-    target_error: Positive = 0.05
     group: Name | None = None
     figures: Words[str] = ["learning_curves"]
     batch: Count = 10
@@ -112,44 +153,48 @@ class Experiment(Section):
     def budgets_at(self, enhancement: int) -> list[int]:
         return sorted(self.budgets.get(enhancement) or self.budgets.get("all", []))
 
+    def levels(self) -> Levels:
+        """Its model on each mesh of its curves and of its reference, and any coarse level."""
+        meshes: list[str | None] = [*(self.meshes or [None])]
+        meshes += [self.reference.mesh] if self.reference else []
+        levels: Levels = {mesh: ("model", self.model, mesh) for mesh in meshes}
+        return levels | ({COARSE: coarse} if (coarse := self.coarse_level()) else {})
+
     @property
-    def all_meshes(self) -> list[str | None]:
-        """Those of its curves, then those of its reference and its coarse runs."""
-        others = [section.mesh for section in (self.reference, self.coarse) if section]
-        return [*dict.fromkeys([*self.meshes, *others])] if self.meshes else [None]
+    def wants_gradients(self) -> bool:
+        return any(self.enhancements) or bool(self.reference and self.reference.gradients)
 
     @property
     def price(self) -> float:
         """The cost of a run together with its coarse runs."""
-        return 1 + self.coarse.runs * self.coarse.cost if self.coarse else 1
+        return 1 + (self.coarse.runs or 0) * self.coarse.cost if self.coarse else 1
 
 
-class CoarseLevel(Section):
-    """A surrogate's cheaper level: another `model`, or else the second of its meshes."""
-
-    cost: Annotated[Positive, Field(lt=1)]
-    model: Model | None = None
-
-
-class Surrogate(Section):
-    model: Model
+class Surrogate(Entry):
     max_budget: Count
     nu: Nu | None = None
-    target_error: Positive = 0.05
     transform: Literal["auto", "log", "none"] | None = "auto"
-    meshes: Axis[Mesh] | None = None
-    coarse: CoarseLevel | None = None
+    bounds: Annotated[_Bounds | dict[str, _Bounds] | None, BeforeValidator(_bounds)] = None
     start: str | None = None
+    reuse: bool = True
+    round_size: Count = 1
     batch: Count | None = None
 
-    def levels(self) -> list[tuple[str, str, Kind, str | None]]:
-        """The fine level and any coarse one, each with its key, its model and its mesh."""
-        fine, coarse, *_ = [*(self.meshes or []), None, None]
-        levels: list[tuple[str, str, Kind, str | None]] = [("fine", "model", self.model, fine)]
-        if self.coarse:
-            key = "coarse.model" if self.coarse.model else "model"
-            levels.append(("coarse", key, self.coarse.model or self.model, coarse))
+    def levels(self) -> Levels:
+        """The fine level and any coarse one, whose mesh may be the second of `meshes`."""
+        fine, second, *_ = [*(self.meshes or []), None, None]
+        levels: Levels = {"fine": ("model", self.model, fine)}
+        if coarse := self.coarse_level():
+            levels["coarse"] = (*coarse[:2], coarse[2] or second)
         return levels
+
+    @property
+    def wants_gradients(self) -> bool:
+        return self.nu is not None
+
+    def question(self) -> dict[str, Any]:
+        """What, beside the seed and the inputs, makes it ask for other points."""
+        return {} if self.reuse else {"reuse": False}
 
 
 class Theory(Section):

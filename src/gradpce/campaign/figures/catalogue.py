@@ -20,3 +20,5 @@ OWN_FIGURES = {
         "gradpce.campaign.figures.learning_curves:learning_curves", ("summary",), "Learning curves"
     ),
 }
+# Those, and any that have been registered.
+FIGURES = dict(OWN_FIGURES)

@@ -14,16 +14,19 @@ from gradpce.campaign.store.digests import Code
 
 if TYPE_CHECKING:
     import numpy as np
+    import pandas as pd
 
     from gradpce.basis.joint import Joint
     from gradpce.campaign.budgets import Size
+    from gradpce.campaign.store.blocks import Block
     from gradpce.campaign.store.expansions import Terms
-    from gradpce.campaign.store.samples import Samples
+    from gradpce.campaign.store.rows import Row
+    from gradpce.data import Runs
     from gradpce.simulators import Simulator
 
     # From a replication and a number of samples to at least that many, and to the true expansion.
     # Where that is unknown, a fit is scored on the samples that it did not get.
-    Sampler = Callable[[int, int], tuple[Samples, Terms | None]]
+    Sampler = Callable[[int, int], tuple[Runs, Terms | None]]
 
 # A key, and what is wrong with it.
 Problems = Iterator[tuple[str, str]]
@@ -55,9 +58,8 @@ class Kind(Section):
     ALLOWS: ClassVar[tuple[str, ...]] = ()
     # Jobs run a simulated model through `open`, and store its samples. Any other has a `sampler`.
     IS_SIMULATED: ClassVar[bool] = True
-    # A built-in model is cheap, runs in the job's own process, and has standard normal inputs. So
-    # it is always asked for its gradient, and may be solved again to check it or to time it.
-    IS_BUILT_IN: ClassVar[bool] = False
+    # Such a model runs in the job's own process, and may solve faster than a file is written.
+    IN_PROCESS: ClassVar[bool] = False
 
     if TYPE_CHECKING:
 
@@ -115,7 +117,7 @@ class Kind(Section):
         """The model, ready to run. It may keep runs and logs in `directory`."""
         raise NotImplementedError
 
-    def prepare(self, simulator: Simulator, directory: Path) -> str | None:
+    def prepare(self, simulator: Simulator, directory: Path, gradients: bool = True) -> str | None:
         """Make the checks that need runs, before a job's first. Returns any news for the user."""
         return None
 
@@ -126,9 +128,34 @@ class Kind(Section):
     def demands(self, mesh: str | None) -> Demands:
         return Demands()
 
-    def diagnose(self, simulator: Simulator, point: np.ndarray) -> dict[str, Any]:
-        """More columns for the sample at one of the points where a built-in model is timed."""
+    def sees_order(self) -> bool:
+        """Whether the model can tell in which order the inputs are declared."""
+        return True
+
+    def returns_all(self) -> bool:
+        """False if a run gives only the outputs that `output` names."""
+        return True
+
+    def prices_gradients(self) -> bool:
+        """Whether a run says what its gradient has cost."""
+        return False
+
+    def extras(self, size: Size) -> tuple[Size, list[Block]]:
+        """What an experiment solves for replications of `size`, and any blocks beside those."""
+        return size, []
+
+    def more_columns(self, simulator: Simulator, stream: str, point: np.ndarray) -> Row:
+        """What else to store of a run."""
         return {}
+
+    def timings(self, solves: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The times of solves with a gradient and without, and whether they come in pairs."""
+        seconds, both = solves.wall_seconds.to_numpy(float), solves.with_gradient.to_numpy(bool)
+        return seconds[both], seconds[~both], False
+
+    def vouches_for(self, mesh: str | None, folder: Path, tell: Callable[[str], None]) -> bool:
+        """Whether runs that other code has stored still hold. No user's model is run to see."""
+        return False
 
     def limits(self) -> tuple[int, float | None]:
         """How often a point may fail, and the seconds that one run may take."""

@@ -13,7 +13,7 @@ from gradpce.errors import InputError
 if TYPE_CHECKING:
     from gradpce.campaign.budgets import Size
     from gradpce.campaign.kinds.base import Sampler
-    from gradpce.campaign.store.samples import Samples
+    from gradpce.data import Runs
 
 _FEWEST_LEFT_OUT = 5
 
@@ -35,8 +35,6 @@ class Table(Own):
         return own_code({"<table>": existing(self.path, "path")}, [])
 
     def check(self, mesh: str | None, sizes: dict[tuple[int, int], Size]) -> None:
-        import numpy as np
-
         rows = self._rows()
         for (enhancement, budget), size in sorted(sizes.items(), reverse=True):
             if size.n_samples > len(rows.values) - _FEWEST_LEFT_OUT:
@@ -45,7 +43,7 @@ class Table(Own):
                     f"{self.path} has {len(rows.values)} distinct finished ones, and at least "
                     f"{_FEWEST_LEFT_OUT} must be left out to score on."
                 )
-            if size.n_gradients and np.isnan(rows.gradients).all():
+            if size.n_gradients and not rows.has_gradients:
                 raise InputError(
                     f"enhancements: {self.path} has no derivatives of {self.output}. Name their "
                     "columns with model.gradient_pattern, or use the enhancement 0 alone."
@@ -56,21 +54,19 @@ class Table(Own):
 
         rows = self._rows()
 
-        def shuffled(replication: int, _: int) -> tuple[Samples, None]:
+        def shuffled(replication: int, _: int) -> tuple[Runs, None]:
             keys = draw_uniform(seed("replication", replication), len(rows.values), 1)
             return rows.take(keys[:, 0].argsort()), None
 
         return shuffled
 
-    def _rows(self) -> Samples:
+    def _rows(self) -> Runs:
         """The finished runs, each point once: a repeat would be scored on itself."""
-        import numpy as np
-
-        from gradpce.campaign.store.samples import Samples
         from gradpce.tables.runs import read_runs
 
         path = Path(self.path).expanduser()
         options = self.model_dump(include={"sheet", "decimal", "encoding"})
-        runs = read_runs(path, self.joint(), self.output, self.gradient_pattern, **options)
-        firsts = np.sort(np.unique(runs.points, axis=0, return_index=True)[1])
-        return Samples(runs.points[firsts], runs.values[firsts], runs.gradients[firsts])
+        runs = read_runs(path, self.joint(), [self.output], self.gradient_pattern, **options)
+        if (count := runs.values.shape[1]) > 1:
+            raise InputError(f"output: it fits {count} columns, and an experiment studies one")
+        return runs.take(runs.distinct)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gradpce.campaign.budgets import Size, buy_samples
-from gradpce.campaign.config.schema import Config, Experiment
+from gradpce.campaign.config.schema import COARSE, Config, Experiment
 from gradpce.campaign.planning.sources import Source, changed_meanwhile, make_source, shared
 from gradpce.campaign.store.blocks import Block
 from gradpce.campaign.store.digests import code_digest, digest, package_code
@@ -127,12 +127,13 @@ class Grid:
         self.config = config
         self.directory = Path("results", config.name)
         made = {
-            (name, mesh): make_source(config, f"experiments.{name}.model", experiment.model, mesh)
+            (name, level): make_source(
+                config, f"experiments.{name}.{key}", model, mesh, experiment.wants_gradients
+            )
             for name, experiment in config.experiments.items()
-            for mesh in experiment.all_meshes
+            for level, (key, model, mesh) in experiment.levels().items()
         }
-        by_key = shared(made.values())
-        self._sources = {place: by_key[source.key] for place, source in made.items()}
+        self._sources = shared(made)
         self.curves: dict[str, list[Curve]] = {}
         self.references: dict[str, Reference] = {}
         for name, experiment in config.experiments.items():
@@ -144,8 +145,9 @@ class Grid:
                 self.references[name] = Reference(recipe, size)
 
     def sources(self, name: str) -> list[Source]:
-        """An experiment's, one for each of its meshes."""
-        return [self._sources[name, mesh] for mesh in self.config.experiments[name].all_meshes]
+        """An experiment's, one for each of its meshes and models."""
+        found = [self._sources[name, level] for level in self.config.experiments[name].levels()]
+        return list({source.key: source for source in found}.values())
 
     def code_digests(self) -> dict[str, str]:
         """The digest of each model's and each method's code, as `pinned_code` takes them."""
@@ -169,8 +171,8 @@ class Grid:
                 for std in noise.std if noise and (enhancement or on_values) else [0.0]:
                     recipe = self._recipe(source, method, experiment, std * on_values, std)
                     if coarse := experiment.coarse:
-                        cheap = self._sources[name, coarse.mesh]
-                        recipe = replace(recipe, coarse=cheap, coarse_runs=coarse.runs)
+                        cheap = self._sources[name, COARSE]
+                        recipe = replace(recipe, coarse=cheap, coarse_runs=coarse.runs or 0)
                     yield Curve(
                         name, recipe, enhancement, experiment.nu, sizes, experiment.replications
                     )

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from gradpce.campaign.budgets import Size
 from gradpce.campaign.config.schema import Config
@@ -21,50 +21,84 @@ T = TypeVar("T")
 # The sizes that are wanted of each stored file, by a name for that file.
 Work = dict[str, list[Size]]
 
-# Solved by turns with and without the gradient, to measure ν.
-_TIMING = Size(102, 51)
-
 
 def _unit(source: Source, block: Block) -> str:
     return f"{source.key}/{block.name}/attempt-{source.attempts}"
 
 
-@dataclass(frozen=True)
-class PointsJob:
-    """Draws every point that the whole grid needs of `source`, and of those that share them."""
+class Run(NamedTuple):
+    """A run that is wanted unless its point has had that many attempts. The rest says for what."""
 
-    source: Source
-    counts: dict[tuple[str, int], int]  # By stream and block.
-
-    @cached_property
-    def name(self) -> str:
-        counts = sorted(self.counts.items())
-        return f"{self.source.spec.name}.{digest(self.source.points_key, counts)}"
+    point: Any
+    with_gradient: bool
+    attempt: int
+    stream: str
+    block: int
+    position: int
 
 
 @dataclass(frozen=True)
-class SolveJob:
+class _Simulations:
+    """What a scheduler needs to know of a job that runs a model."""
+
     source: Source
+
+    @property
+    def seconds(self) -> float | None:
+        return self.source.seconds
+
+    @property
+    def checks(self) -> bool:
+        """Whether it may have to check the gradient first."""
+        is_asked = (
+            getattr(self.source.spec, "check_gradient", False) and self.source.wants_gradients
+        )
+        return is_asked and not (self.source.workspace / "gradient-passed.txt").exists()
+
+
+@dataclass(frozen=True)
+class RunJob(_Simulations):
+    """A share of a surrogate's round."""
+
+    runs: Sequence[Run]
+
+    @property
+    def n_solves(self) -> int:
+        return len(self.runs)
+
+
+@dataclass(frozen=True)
+class SolveJob(_Simulations):
+    """An experiment's blocks. On a cluster, long runs are dealt out to that many `parts`."""
+
     blocks: Sequence[Block]
+    part: int = 0
+    parts: int = 1
 
     @cached_property
     def work(self) -> Work:
-        return {_unit(self.source, block): [block.size] for block in self.blocks}
+        return {_unit(self.source, block) + self._share("#"): [block.size] for block in self.blocks}
 
     @cached_property
     def name(self) -> str:
         model = self.source.key.rpartition("-")[0]
-        return f"{model}.{self.blocks[0].name}.{digest(self.work)}"
+        work = {_unit(self.source, block): [block.size] for block in self.blocks}
+        return f"{model}.{self.blocks[0].name}.{digest(work)}{self._share('+')}"
 
     @property
     def n_solves(self) -> int:
-        return sum(block.size.n_samples for block in self.blocks)
+        return len(
+            range(sum(block.size.n_samples for block in self.blocks))[self.part :: self.parts]
+        )
 
     def is_covered_by(self, done: dict[str, set[Size]]) -> bool:
         return all(
             any(n >= size.n_samples and g >= size.n_gradients for n, g in done.get(unit, ()))
             for unit, (size,) in self.work.items()
         )
+
+    def _share(self, mark: str) -> str:
+        return f"{mark}{self.part}of{self.parts}" * (self.parts > 1)
 
 
 @dataclass(frozen=True)
@@ -160,11 +194,8 @@ def needed_blocks(grid: Grid, curves: Iterable[Curve]) -> Iterator[tuple[Source,
         source = curve.recipe.source
         if not source.spec.IS_SIMULATED:
             continue
-        size = max(curve.sizes.values())
-        if source.spec.IS_BUILT_IN:
-            # The adjoint costs little, and with it a later percentage solves nothing again.
-            size = Size(size.n_samples, size.n_samples)
-            want(source, [Block("timing", 0, _TIMING)])
+        size, extras = source.spec.extras(max(curve.sizes.values()))
+        want(source, extras)
         for number in range(curve.replications):
             for one, block in curve.recipe.blocks(number, size):
                 want(one, [block])
@@ -177,15 +208,17 @@ def needed_blocks(grid: Grid, curves: Iterable[Curve]) -> Iterator[tuple[Source,
         yield source, [Block(*place, size) for place, size in sorted(largest[key].items())]
 
 
-def points_jobs(grid: Grid) -> dict[str, PointsJob]:
-    """By the `points_key` of their sources."""
-    found: dict[str, PointsJob] = {}
+def all_points(grid: Grid) -> dict[str, tuple[Source, list[Block]]]:
+    """By a name, the blocks of the whole grid for each set of sources that share their points."""
+    found: dict[str, tuple[Source, dict[str, Block]]] = {}
     everything = [curve for curves in grid.curves.values() for curve in curves]
     for source, blocks in needed_blocks(grid, everything):
-        counts = found.setdefault(source.points_key, PointsJob(source, {})).counts
-        for stream, number, size in blocks:
-            counts[stream, number] = max(size.n_samples, counts.get((stream, number), 0))
-    return found
+        largest = found.setdefault(source.points_key, (source, {}))[1]
+        largest |= {block.name: max(block, largest.get(block.name, block)) for block in blocks}
+    return {
+        f"{source.spec.name}.{digest(key, blocks)}": (source, list(blocks.values()))
+        for key, (source, blocks) in found.items()
+    }
 
 
 def solve_jobs(grid: Grid, curves: list[Curve]) -> Iterator[SolveJob]:

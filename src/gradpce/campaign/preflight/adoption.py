@@ -1,44 +1,65 @@
-"""Find the stored samples that still hold, although an upgrade or an edit has changed their key."""
+"""Find the stored runs that still hold, although an upgrade or an edit has changed their label."""
 
-import pickle
-import subprocess
-import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.planning.sources import Source
 from gradpce.campaign.store.digests import digest
-from gradpce.campaign.store.labels import Label, attach, labels_of
+from gradpce.campaign.store.labels import Label, attach, labels_of, model_settings
 
 
 def adopt(plan: Plan, tell: Callable[[str], None] = print) -> Plan:
-    """Label each folder that serves a source which has none, and return the plan as it is then."""
-    homeless = [one for one in plan.sources if one.spec.IS_SIMULATED and not one.directory.exists()]
-    doubtful = []
-    for source in homeless:
-        for folder in sorted(source.directory.parent.glob(f"{source.spec.name}-*")):
-            labels = labels_of(folder) or _label_first_release(source, folder)
-            if not any(digest(one.settings) == digest(source.label.settings) for one in labels):
-                continue
-            if source.spec.IS_BUILT_IN:
-                doubtful += [] if source.is_pinned else [(source, folder)]
-            elif [(one.code, one.files) for one in labels] == [(_old_code(source), None)]:
-                attach(folder, source.label)
-                tell(
-                    f"The simulations of {source.title} that an earlier gradpce stored are kept. "
-                    "It missed edits within a package, a copied folder or a `raise`: if you made "
-                    f"any since they ran, move {folder} away."
-                )
-    if doubtful:
-        tell("The code of a built-in model has changed. Checking it at a few stored points.")
-        for position in _agreeing(doubtful):
-            attach(doubtful[position][1], doubtful[position][0].label)
-    return Plan(plan.mapping) if any(one.directory.parent.exists() for one in homeless) else plan
+    """Give each model the runs that are its own, and return the plan as it is then."""
+    sources = {one.directory: one for one in plan.sources if one.spec.IS_SIMULATED}.values()
+    is_changed = False
+    for source in sources:
+        folders = _alike(source)
+        # All are labelled before any is copied, since the first copy gives the source a folder.
+        for folder in folders if not (source.directory.exists() or source.is_pinned) else ():
+            if not _serves(folder, source) and _still_holds(folder, source, tell):
+                attach(folder, source.label._replace(settings=labels_of(folder)[0].settings))
+                is_changed = True
+        source = replace(source)  # It forgets its folder, which may now be another.
+        for folder in folders:
+            is_old = labels_of(folder)[0].is_of_format_1 and _serves(folder, source)
+            if is_old and not any(source.directory.glob(f"format-1/*/{folder.name}")):
+                from gradpce.campaign.preflight.migration import migrate
+
+                migrate(folder, source)
+                is_changed = True
+    return Plan(plan.config, plan.places) if is_changed else plan
 
 
-def _old_code(source: Source) -> str | None:
-    return None if source.is_pinned else source.spec.first_release_code()
+def _alike(source: Source) -> list[Path]:
+    """The folders of the same model and mesh, whatever their code. Those of format 1 come last."""
+    found = {}
+    for folder in sorted(source.directory.parent.glob(f"{source.spec.name}-*")):
+        for label in (labels_of(folder) or _label_first_release(source, folder))[:1]:
+            settings = model_settings(label.settings, source.spec.sees_order())
+            if digest(settings) == digest(source.label.settings):
+                found[folder] = label.is_of_format_1
+    return sorted(found, key=found.__getitem__)
+
+
+def _serves(folder: Path, source: Source) -> bool:
+    return source.label.code in [label.code for label in labels_of(folder)]
+
+
+def _still_holds(folder: Path, source: Source, tell: Callable[[str], None]) -> bool:
+    """Whether runs that were stored under another digest of the code are this code's too."""
+    labels = labels_of(folder)
+    if [label.files for label in labels] == [None] and (
+        labels[0].code == source.spec.first_release_code()
+    ):
+        tell(
+            f"The simulations of {source.title} that an earlier gradpce stored are kept. It missed "
+            "edits within a package, a copied folder or a `raise`: if you made any since they ran, "
+            f"move {folder} and {source.directory} away."
+        )
+        return True
+    return source.spec.vouches_for(source.mesh, folder, tell)
 
 
 def _label_first_release(source: Source, folder: Path) -> list[Label]:
@@ -47,18 +68,7 @@ def _label_first_release(source: Source, folder: Path) -> list[Label]:
 
     for path in sorted(folder.glob("*.parquet"))[:1]:
         about = read_parquet(path, "Restore it from a backup, or delete it.", [])[1]
-        settings = about["settings"]
-        if (settings["kind"], settings.get("name", source.spec.name)) == (
-            source.spec.kind,
-            source.spec.name,
-        ):
-            attach(folder, Label(source.spec.without_paths(settings), about["code"], None))
+        settings, spec = about.get("settings", {}), source.spec
+        if (settings.get("kind"), settings.get("name", spec.name)) == (spec.kind, spec.name):
+            attach(folder, Label(spec.without_paths(settings), about["code"], None))
     return labels_of(folder)
-
-
-def _agreeing(pairs: list[tuple[Source, Path]]) -> list[int]:
-    """In a process of its own: Snakemake forks, which it must not once Firedrake is loaded."""
-    command = [sys.executable, "-m", "gradpce.campaign.preflight.probe"]
-    done = subprocess.run(command, input=pickle.dumps(pairs), capture_output=True)
-    lines = done.stdout.decode(errors="replace").splitlines()
-    return [int(line.split()[1]) for line in lines if line.startswith("agrees ")]

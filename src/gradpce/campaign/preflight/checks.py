@@ -18,9 +18,11 @@ from gradpce.surrogate.methods import METHODS
 _FEWEST_FREE_BYTES = 100_000
 
 
-def checked_plan(plan: Plan, tell: Callable[[str], None]) -> Plan:
+def checked_plan(plan: Plan, tell: Callable[[str], None], dry_run: bool = False) -> Plan:
     """The plan, or an InputError for what would make every job of an experiment fail."""
     plan = adopt(plan, tell)
+    if not dry_run and _pardon_hopeless_runs(plan):
+        plan = Plan(plan.config, plan.places)
     chains = [chain for chain in plan.chains.values() if chain.reopen()]
     if plan.pending() or chains:
         _check_disk(plan.directory.resolve())
@@ -38,7 +40,7 @@ def checked_plan(plan: Plan, tell: Callable[[str], None]) -> Plan:
                     source.spec.check(source.mesh, sizes)
             _check_least_squares(curves)
     for chain in chains:
-        _check_chain(chain)
+        _check_chain(chain, tell if dry_run else None)
         to_solve |= {source.key: source for source in chain.sources}
     for notice in set_aside(to_solve.values(), plan.sources):
         tell(notice)
@@ -53,14 +55,35 @@ def _at(key: str) -> Iterator[None]:
         raise InputError(f"Config key {key}: {error}") from None
 
 
-def _check_chain(chain: Chain) -> None:
-    from gradpce.campaign.steps.goals import check_goal  # Only surrogates wait for NumPy.
+def _pardon_hopeless_runs(plan: Plan) -> bool:
+    """Until one of an experiment's runs has worked, failures say nothing of their points."""
+    sources = {curve.recipe.source.runs: curve.recipe.source for curve in plan.curves}.values()
+    found = False
+    for source in sources:
+        if source.spec.IS_SIMULATED and source.directory.exists() and len(source.hopeless()):
+            for stage in plan.jobs:
+                shutil.rmtree(plan.directory / "jobs" / stage, ignore_errors=True)
+            source.stored.pardon(source.hopeless())
+            found = True
+    return found
+
+
+def _check_chain(chain: Chain, rehearse: Callable[[str], None] | None) -> None:
+    """To `rehearse` is to fit the earlier runs as the first step will, and to tell of them."""
+    # Only surrogates wait for NumPy.
+    from gradpce.adaptive import advance
+    from gradpce.campaign.steps.goals import Holdings
 
     for goal in chain.goals:
         with _at(f"surrogates.{goal.name}"):
-            check_goal(goal)
+            holdings = Holdings(goal)
+            study = holdings.study(held := holdings.held([]))
+            if rehearse:
+                advance(study, [], held.table)
+                for note in held.notes:
+                    rehearse(f"{goal.name}: {note}")
     with _at(f"surrogates.{chain.goals[0].name}"):
-        for source in chain.sources:
+        for source in {source.runs: source for source in chain.sources}.values():
             source.spec.check(source.mesh, {})
 
 

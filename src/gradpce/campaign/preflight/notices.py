@@ -3,26 +3,30 @@
 import json
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from gradpce.campaign.planning.sources import Source
-from gradpce.campaign.store.labels import Label, labels_of
+from gradpce.campaign.store.labels import Label, labels_of, model_settings
 
 _MOST_NAMED = 5
 
 
 def set_aside(sources: Iterable[Source], in_use: Iterable[Source]) -> list[str]:
     """A notice for each of `sources` whose forerunner has simulations that nothing uses now."""
-    used, notices = {source.key for source in in_use}, []
-    for source in sources:
-        folders = [one for one in source.directory.parent.glob("*") if one.name not in used]
+    used = {source.directory for source in in_use}
+    # Those that the runs in use were copied from.
+    used |= {one.with_name(path.name) for one in used for path in one.glob("format-1/*/*")}
+    notices = []
+    for source in {source.directory: source for source in sources}.values():
         found = [
             (len(_changed_settings(label, source.label)), -folder.stat().st_mtime, folder, label)
-            for folder in folders
-            for label in reversed(labels_of(folder))
-            if _name(label) == source.spec.name or label.code == source.label.code
+            for folder in set(source.directory.parent.glob("*")) - used
+            for old in reversed(labels_of(folder))
+            if _name(old) == source.spec.name or old.code == source.label.code
+            for label in [
+                old._replace(settings=model_settings(old.settings, source.spec.sees_order()))
+            ]
         ]
-        for _, _, folder, label in sorted(found, key=lambda entry: entry[:2]):
+        for _, _, folder, label in sorted(found, key=lambda entry: entry[:3]):
             if count := _count(folder):
                 notices.append(_notice(source, label, count, folder))
                 break
@@ -46,19 +50,15 @@ def _notice(source: Source, old: Label, count: int, folder: Path) -> str:
 
 
 def _changed_settings(old: Label, new: Label) -> list[str]:
-    before, after = _flat(old.settings), _flat(new.settings)
+    before, after = (
+        {key: json.dumps(value, ensure_ascii=False)[:200] for key, value in label.settings.items()}
+        for label in (old, new)
+    )
     return [
-        f"{key} changed from {before.get(key, 'nothing')} to {after.get(key, 'nothing')}"
+        f"`{key}` changed from {before.get(key, 'nothing')} to {after.get(key, 'nothing')}"
         for key in before | after
         if before.get(key) != after.get(key)
     ]
-
-
-def _flat(settings: dict[str, Any]) -> dict[str, str]:
-    inputs = {f"the input {name}": law for name, *law in settings.get("inputs", [])}
-    flat = {f"`{key}`": value for key, value in settings.items() if key != "inputs"} | inputs
-    flat["the list of inputs"] = [name for name, *_ in settings.get("inputs", [])]
-    return {key: json.dumps(value, ensure_ascii=False)[:120] for key, value in flat.items()}
 
 
 def _changed_files(old: Label, new: Label) -> list[str]:

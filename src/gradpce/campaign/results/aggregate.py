@@ -7,6 +7,7 @@ import pandas as pd
 
 from gradpce._files import atomic_write
 from gradpce.campaign.budgets import Size
+from gradpce.campaign.kinds.own import Own
 from gradpce.campaign.planning.grid import Curve, Grid, Recipe
 from gradpce.campaign.planning.jobs import needed_blocks
 from gradpce.campaign.planning.plan import Plan
@@ -19,7 +20,6 @@ from gradpce.campaign.results.summaries import summarize
 from gradpce.campaign.results.tables import describe, write_table
 from gradpce.campaign.store.expansions import SUCCESS_THRESHOLD
 from gradpce.campaign.store.rows import Row, lost_rows, read_rows
-from gradpce.campaign.store.samples import has_value
 from gradpce.errors import InputError
 
 # Recoveries are scored this many replications at a time, which bounds the memory.
@@ -37,8 +37,9 @@ def write_tables(plan: Plan, paths: Mapping[str, str], words: str | Path) -> Non
     for name, table in tables.items():
         write_table(paths[name], table, about)
     for path, (name, source) in plan.runs_tables.items():
-        write_table(path, stored_runs(source, name), about)
-    _refuse_if_all_failed(plan, tables["failures"])
+        blocks = {one.key: blocks for one, blocks in needed_blocks(grid, grid.curves[name])}
+        write_table(path, stored_runs(source, blocks.get(source.key, []), name), about)
+    _refuse_if_all_failed(plan, tables["solves"], tables["failures"])
     with atomic_write(words) as temporary:
         temporary.write_text(answers.in_words(tables), encoding="utf-8")
 
@@ -83,7 +84,7 @@ def _recovery_rows(
             scorer.score(list(chunk.values()))
         for (replication, _), row in chunk.items():
             row["success"] = row["rrmse"] is not None and row["rrmse"] < SUCCESS_THRESHOLD
-            if not recipe.source.spec.IS_BUILT_IN:
+            if isinstance(recipe.source.spec, Own) and not scorer:
                 row["validation_error"] = row["rrmse_centered"]
             if replication:
                 row["indices"] = row["coef"] = None
@@ -113,13 +114,14 @@ def _solve_rows(grid: Grid, name: str) -> Iterator[tuple[str, Row]]:
         yield from (("failures", place | failure) for failure in failed)
 
 
-def _refuse_if_all_failed(plan: Plan, failures: pd.DataFrame) -> None:
+def _refuse_if_all_failed(plan: Plan, solves: pd.DataFrame, failures: pd.DataFrame) -> None:
     for curve in plan.curves:
-        source, failed = curve.recipe.source, failures[failures.experiment == curve.experiment]
-        if len(failed) and not has_value(source.directory):
+        failed = failures[failures.experiment == curve.experiment]
+        count = solves.n_solves[solves.experiment == curve.experiment].sum()
+        if 0 < count == failed.status.str.startswith("failed:").sum():
             raise InputError(
-                f"Every simulation of {source.title} failed. The first {failed.status.iloc[0]}\n"
-                "Mend the model, or raise its `attempts` if the cause lay elsewhere."
+                f"Every simulation of {curve.recipe.source.title} failed. The first "
+                f"{failed.status.iloc[0]}\nMend the cause, and run again."
             )
 
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from gradpce.basis.basis import Basis
-from gradpce.basis.polynomials import HERMITE
 from gradpce.campaign.budgets import Size
 from gradpce.campaign.planning.grid import Reference
 from gradpce.campaign.results.intervals import bootstrap, named
+from gradpce.campaign.steps.samples import Samples
 from gradpce.campaign.store.blocks import blocks_of
 from gradpce.campaign.store.expansions import (
     Terms,
@@ -20,7 +20,7 @@ from gradpce.campaign.store.expansions import (
     term_label,
 )
 from gradpce.campaign.store.rows import Row, read_rows
-from gradpce.campaign.store.samples import Samples, as_samples, unsolved
+from gradpce.data import Runs
 
 
 class Scorer:
@@ -29,6 +29,7 @@ class Scorer:
     def __init__(self, reference: Reference, n_validation: int) -> None:
         self._reference, self._n_validation = reference, n_validation
         self._source = reference.recipe.source
+        self._samples = Samples(self._source)
         (self._row,) = read_rows(reference.path)
         self._terms = Terms.from_row(self._row, self._source.dimension)
 
@@ -40,7 +41,7 @@ class Scorer:
         for column, row in enumerate(found):
             row |= coefficient_errors(indices, coef[:, column + 1], coef[:, 0])
             if self._fresh is not None:
-                errors = prediction_errors(predictions[:, column], self._fresh.values)
+                errors = prediction_errors(predictions[:, column], self._fresh.values[:, 0])
                 row["validation_error"] = errors["rrmse_centered"]
 
     def coefficients(self, row: Row) -> Iterator[Row]:
@@ -69,7 +70,7 @@ class Scorer:
         }
         if self._fresh is None:
             return row
-        values = self._fresh.values
+        values = self._fresh.values[:, 0]
         predictions = self._predict(self._terms.indices, coef[:, None])[:, 0]
         squares = np.array([predictions - values, values]) ** 2
         error = bootstrap(lambda s: np.sqrt(s[0].sum(axis=-1) / s[1].sum(axis=-1)), squares)
@@ -84,19 +85,18 @@ class Scorer:
     def _predict(self, indices: np.ndarray, coef: np.ndarray) -> np.ndarray:
         if self._fresh is None or not coef.size:
             return np.empty((0, 0))
-        return Basis([HERMITE] * self._source.dimension, indices).evaluate(self._fresh.points, coef)
+        joint = self._samples.joint
+        return Basis(joint.families, indices).evaluate(joint.standardize(self._fresh.points), coef)
 
     @cached_property
     def _labels(self) -> list[str]:
         return [term_label(index) for index in self._terms.indices]
 
     @cached_property
-    def _fresh(self) -> Samples | None:
+    def _fresh(self) -> Runs | None:
         """The validation samples, once all of them are solved."""
-        parts = []
-        for block in blocks_of("validation", Size(self._n_validation, 0)):
-            rows = read_rows(block.path_in(self._source.directory))
-            if unsolved(block, rows, attempts=1):
-                return None
-            parts.append(as_samples(rows, block.size.n_samples))
-        return Samples.joined(parts).succeeded()
+        blocks = blocks_of("validation", Size(self._n_validation, 0))
+        if not all(attempts.rows for block in blocks for attempts in self._samples.of(block)):
+            return None
+        runs = self._samples.read(blocks)
+        return runs.take(runs.succeeded)

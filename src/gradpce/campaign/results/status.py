@@ -15,11 +15,11 @@ from gradpce.campaign.planning.jobs import needed_blocks
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.preflight.adoption import adopt
 from gradpce.campaign.preflight.notices import set_aside
+from gradpce.campaign.steps.samples import Samples
+from gradpce.campaign.steps.solver import duration
 from gradpce.campaign.store.rows import Row, read_rows
-from gradpce.campaign.store.samples import unsolved
 from gradpce.errors import InputError
 
-_SOLVE_COLUMNS = ["position", "with_gradient", "value", "status", "seconds", "wall_seconds"]
 _RECOVERY_COLUMNS = ["n_samples", "n_gradients", "status", "seconds"]
 
 
@@ -40,7 +40,7 @@ _Tallies = dict[tuple[object, ...], _Tally]
 def report(configfile: Path | None, directory: Path) -> str:
     """The state of the campaign that runs in `directory`, as text."""
     if not Path(directory).is_dir():
-        raise InputError(f"There is no directory {directory}.")
+        raise InputError(f"There is no config or directory {directory}.")
     mapping = read_configfile(configfile) if configfile else None
     # A config's paths are relative to where Snakemake runs.
     with chdir(directory):
@@ -66,15 +66,12 @@ def report(configfile: Path | None, directory: Path) -> str:
 def _solves(grid: Grid, name: str) -> _Tallies:
     tallies: _Tallies = {}
     for source, blocks in needed_blocks(grid, grid.curves[name]):
-        stored = {
-            block: read_rows(block.path_in(source.directory), _SOLVE_COLUMNS) for block in blocks
-        }
-        clock = "seconds" if source.spec.IS_BUILT_IN else "wall_seconds"
-        times = [row[clock] for rows in stored.values() for row in rows]
-        each = statistics.fmean(times) if times else source.spec.demands(source.mesh).seconds
-        for block, rows in stored.items():
-            left = len(unsolved(block, rows, source.attempts))
-            lacking = len(unsolved(block, rows, attempts=len(rows) + 1))
+        samples = Samples(source)
+        each = source.seconds or source.spec.demands(source.mesh).seconds
+        for block in blocks:
+            stored = [(one, block.wants_gradient(k)) for k, one in enumerate(samples.of(block))]
+            left = sum(one.is_due(gradient, source.attempts) for one, gradient in stored)
+            lacking = sum(one.lacks(gradient) for one, gradient in stored)
             done = block.size.n_samples - lacking
             tallies[source.key, block.name] = _Tally(done, lacking - left, left, each)
     return tallies
@@ -117,13 +114,7 @@ def _cells(name: str, solves: _Tallies, recoveries: _Tallies) -> list[str]:
     if any(tally.seconds_each is None for tally in waiting):
         return [name, *counts, "unknown"]
     seconds = sum(tally.left * (tally.seconds_each or 0) for tally in waiting)
-    return [name, *counts, _duration(seconds) if waiting else "none"]
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    return [name, *counts, duration(seconds) if waiting else "none"]
 
 
 def _layout(rows: list[list[str]]) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """What a finished chain leaves for each surrogate: its file, runs, history and report."""
 
-import shutil
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,60 +7,59 @@ import numpy as np
 import pandas as pd
 
 from gradpce._files import atomic_write
-from gradpce.adaptive import Runs
+from gradpce.adaptive import Step
 from gradpce.adaptive.study import successes
-from gradpce.campaign.planning.chains import Chain
 from gradpce.campaign.results.runs import runs_table
 from gradpce.campaign.results.tables import describe, write_table
-from gradpce.campaign.steps.goals import Holdings
-from gradpce.errors import InputError
-from gradpce.estimator import SparsePCE, load
+from gradpce.campaign.steps.goals import Held, Holdings
+from gradpce.estimator import SparsePCE
 from gradpce.report import write_report
 
 _MOST_SHOWN = 5
 
 
-def write_surrogate(chain: Chain, name: str, config: dict[str, Any]) -> None:
-    """Raises an InputError with the cause if the runs failed."""
-    (goal,) = (goal for goal in chain.goals if goal.name == name)
-    state, holdings = chain.state(chain.last_step() or 0)["goals"][goal.name], Holdings(goal)
-    done = state["ends"][-1] if state["ends"] else dict.fromkeys(goal.sources, 0)
-    about, failures = describe(config), _failures(holdings, done)
+def write_failures(holdings: Holdings, step: Step, held: Held, config: dict[str, Any]) -> str:
+    """For rounds that gave no surrogate. Returns what to tell the user."""
+    path = holdings.goal.directory / "failures.parquet"
+    holdings.goal.seal.unlink(missing_ok=True)
+    write_table(path, _failures(holdings, held), describe(config))
+    return (
+        f"{holdings.goal.name}: {step.verdict}\nThe failed runs are listed in {path}. Mend the "
+        "cause, and run again."
+    )
+
+
+def write_surrogate(holdings: Holdings, step: Step, held: Held, config: dict[str, Any]) -> None:
+    """Write the surrogate's folder."""
+    goal, pce = holdings.goal, step.surrogate
+    assert pce is not None
+    goal.seal.unlink(missing_ok=True)
+    about, failures = describe(config), _failures(holdings, held)
     write_table(goal.directory / "failures.parquet", failures, about)
-    if state["status"] == "failed" or not state["surrogate"]:
-        raise InputError(
-            f"{goal.name}: {state['verdict']}\nThe failed runs are listed in "
-            f"{goal.directory / 'failures.parquet'}. Mend the cause, and run again."
-        )
-    for level, file in [("fine", "runs"), ("coarse", "coarse_runs")]:
+    levels = {"runs": [held.table, held.runs["fine"]], "coarse_runs": [held.runs.get("coarse")]}
+    for file, parts in levels.items():
         path = goal.directory / f"{file}.parquet"
-        own = holdings.runs(level, range(done.get(level, 0)))
-        runs: Runs | None = successes([holdings.table if level == "fine" else None, own])
-        if runs is None:
+        if (runs := successes(parts)) is None:
             path.unlink(missing_ok=True)
             continue
-        table = runs_table(
-            holdings.joint, holdings.outputs, runs.points, runs.values, runs.gradients
-        )
+        table = runs_table(holdings.joint, held.outputs, runs.points, runs.values, runs.gradients)
         write_table(path, table, about)
-    history = pd.DataFrame(state["history"])
-    outcome = {"status": state["status"], "verdict": state["verdict"]}
+    history = pd.DataFrame(step.history)
+    outcome = {"status": step.status, "verdict": step.verdict}
     write_table(goal.directory / "history.parquet", history, about | outcome)
-    with atomic_write(goal.directory / "surrogate.pce") as temporary:
-        shutil.copyfile(chain.directory / state["surrogate"], temporary)
-    pce = load(goal.directory / "surrogate.pce")
-    warnings = [*state["warnings"], *_gradient_failures(holdings, done["fine"])]
+    pce.save(goal.directory / "surrogate.pce", with_runs=True)
+    warnings = [*step.warnings, *_gradient_failures(holdings, len(held.runs["fine"]))]
     write_report(
         goal.directory / "report.html",
         pce,
         title=goal.name,
-        verdict=state["verdict"],
+        verdict=" ".join([step.verdict or "", *held.notes]),
         warnings=warnings,
         history=history,
         failures=failures,
         target_error=goal.settings.target_error,
     )
-    lines = [f"{goal.name}: {state['verdict']}", *_answers(pce)]
+    lines = [f"{goal.name}: {step.verdict}", *(f"  {note}" for note in held.notes), *_answers(pce)]
     if len(failures):
         lines.append(f"  Failed runs, left out: {len(failures)}. The first: {failures.iloc[0, -1]}")
     lines += [f"  Warning: {warning}" for warning in dict.fromkeys([*warnings, *pce.warnings_])]
@@ -72,13 +70,13 @@ def write_surrogate(chain: Chain, name: str, config: dict[str, Any]) -> None:
         temporary.write_text("\n".join([*lines, ""]), encoding="utf-8")
 
 
-def _failures(holdings: Holdings, done: dict[str, int]) -> pd.DataFrame:
+def _failures(holdings: Holdings, held: Held) -> pd.DataFrame:
     """Each failed run's inputs, and its cause last."""
     points, causes = [], []
-    for level, count in done.items():
-        for position in range(count):
-            if cause := holdings.cause(level, position):
-                points.append(holdings.attempts(level, position)[-1]["point"])
+    for level, runs in held.runs.items():
+        for point, cause in zip(runs.points, held.causes[level], strict=True):
+            if cause:
+                points.append(point)
                 causes.append(cause if level == "fine" else f"coarse: {cause}")
     table = pd.DataFrame(holdings.joint.decode(np.reshape(points, (-1, len(holdings.joint)))))
     table["cause" + "_of_failure" * ("cause" in table)] = pd.Series(causes, dtype="string")
@@ -86,8 +84,8 @@ def _failures(holdings: Holdings, done: dict[str, int]) -> pd.DataFrame:
 
 
 def _gradient_failures(holdings: Holdings, count: int) -> Iterator[str]:
-    rows = [holdings.attempts("fine", position)[-1] for position in range(count)]
-    if failed := [row for row in rows if row["values"] is not None and row["status"] != "ok"]:
+    rows = [attempts.first for attempts in holdings.attempts("fine", count)]
+    if failed := [row for row in rows if row and row["status"] != "ok"]:
         yield f"{len(failed)} runs gave a value but no gradient. The first {failed[0]['status']}"
 
 

@@ -1,18 +1,48 @@
 """What the store and a user's table hold for one surrogate, in the form that the rounds take."""
 
-import re
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from gradpce.adaptive import Round, Runs, Study
+from gradpce.adaptive import Request, Round, Runs, Study
+from gradpce.adaptive.study import successes
 from gradpce.campaign.kinds.own import existing
 from gradpce.campaign.planning.chains import Goal
+from gradpce.campaign.steps.reuse import borrow
+from gradpce.campaign.steps.samples import Attempts, Samples
 from gradpce.campaign.store.rows import Row, lost_rows
-from gradpce.campaign.store.runs import attempts_at, path_of
+from gradpce.campaign.store.series import Series, series_path
 from gradpce.errors import InputError
+from gradpce.phrases import counted
+from gradpce.simulators.outputs import Gathered, gather
 from gradpce.tables.runs import read_runs
+
+# The number of runs on each level, "fine" and perhaps "coarse".
+Counts = dict[str, int]
+
+
+class Held(NamedTuple):
+    """A surrogate's runs: the free ones in `table`, and its own by level.
+
+    `causes` says why each of its own has no value, or is None. `notes` are for the user.
+    """
+
+    outputs: list[str]
+    axes: dict[str, tuple[str, np.ndarray]]
+    table: Runs | None
+    runs: dict[str, Runs]
+    causes: dict[str, list[str | None]]
+    notes: list[str]
+
+    def rounds(self, ends: list[Counts]) -> list[Round]:
+        """`ends` has the number of runs after each round."""
+        parts = [
+            [_part(self.runs[level], slice(start.get(level), end[level])) for level in end]
+            for start, end in zip([{}, *ends], ends, strict=False)
+        ]
+        return [Round(fine, *filter(None, coarse)) for fine, *coarse in parts]
 
 
 class Holdings:
@@ -20,141 +50,175 @@ class Holdings:
 
     def __init__(self, goal: Goal) -> None:
         self.goal, self.settings = goal, goal.settings
-        self.joint = goal.sources["fine"].spec.joint()
-        self._wanted = goal.settings.model.selected_outputs()
-        self._attempts: dict[tuple[str, int], list[Row]] = {}
+        self.samples = {level: Samples(source) for level, source in goal.sources.items()}
+        self.joint = self.samples["fine"].joint
+        if any(samples.joint != self.joint for samples in self.samples.values()):
+            raise InputError("coarse.model: it must have the same inputs as the fine model.")
+        self._settled: dict[str, dict[int, Attempts]] = {level: {} for level in self.samples}
+        if not (fine := self.series("fine")).path.exists() and self.settings.reuse:
+            self._borrowing = borrow(self.samples["fine"], goal.in_use)
+        else:
+            self._borrowing = fine.borrowed, fine.left_out
 
-    def attempts(self, level: str, position: int) -> list[Row]:
-        if (level, position) not in self._attempts:
-            folder = self.goal.sources[level].directory
-            self._attempts[level, position] = attempts_at(folder, level, position)
-        return self._attempts[level, position]
+    def series(self, level: str) -> Series:
+        """As it is now: another surrogate may have added to it."""
+        source, question = self.goal.sources[level], self.settings.question()
+        return Series.at(series_path(source.directory, level, source.seed, source.inputs, question))
 
-    def path_of(self, level: str, position: int) -> Path:
-        return path_of(self.goal.sources[level].directory, level, position)
+    def extend(self, level: str, request: Request | None, done: int, stop: int) -> None:
+        """Bring a level's series up to `stop` points, of which `done` are fitted."""
+        series, samples = self.series(level), self.samples[level]
+        if level == "fine":
+            series.borrowed, series.left_out = self._borrowing
+        if request and (count := stop - len(series.points)) > 0:
+            is_asked = np.isin(samples.keys(request.points), samples.keys(series.points[done:]))
+            series.points += request.points[np.argsort(is_asked, kind="stable")[:count]].tolist()
+            series.with_gradient += [bool(request.gradients)] * count
+        elif series.path.exists():
+            return
+        series.save()
 
-    def price(self, level: str, with_gradient: bool) -> float:
+    def attempts(self, level: str, stop: int) -> list[Attempts]:
+        """At each of the first points of a level's series."""
+        series, samples, settled = self.series(level), self.samples[level], self._settled[level]
+        if len(series.points) < stop:
+            raise lost_rows(series.path)
+        positions = [position for position in range(stop) if position not in settled]
+        stored = samples.at(samples.keys([series.points[position] for position in positions]))
+        found = dict(zip(positions, stored, strict=True))
+        for position, attempts in found.items():
+            if attempts.first:
+                count = 1 + [row is attempts.first for row in attempts.rows].index(True)
+                settled[position] = Attempts(attempts.rows[:count])
+        return [settled.get(position) or found[position] for position in range(stop)]
+
+    @property
+    def nu(self) -> float:
+        """The config's, unless the model has found its gradient to cost more."""
+        rows = [row for one in self._settled["fine"].values() for row in one.rows]
+        costs = [row["gradient_cost"] or 1 for row in rows]
+        return max([self.settings.nu, *costs]) if self.settings.nu else 1
+
+    def price(self, level: str, with_gradient: bool, nu: float) -> float:
         each = self.settings.coarse.cost if self.settings.coarse and level == "coarse" else 1
-        return each * (self.settings.nu or 1 if with_gradient else 1)
+        return each * (nu if with_gradient else 1)
 
-    def study(self, wasted: float = 0) -> Study:
+    def cost(self, end: Counts, first: int = 0) -> float:
+        """Of the stored runs up to `end`, from each one's attempt number `first` on."""
+        stored, nu = {level: self.attempts(level, stop) for level, stop in end.items()}, self.nu
+        return sum(
+            self.price(level, row["with_gradient"], nu)
+            for level in stored
+            for attempts in stored[level]
+            for row in attempts.rows[first:]
+        )
+
+    def study(self, held: Held, wasted: float = 0) -> Study:
         """`wasted` is the cost of the attempts that were repeated."""
         settings = self.settings
-        is_priced = settings.nu is not None and bool(self.joint.differentiable.any())
-        levels = self.goal.sources.items()
-        has = {level: is_priced and source.spec.has_gradient() for level, source in levels}
         return Study(
             self.joint,
-            nu=settings.nu or 1,
+            nu=self.nu,
             target_error=settings.target_error,
             max_budget=settings.max_budget - wasted,
             seed=self.goal.sources["fine"].seed,
             transform=None if settings.transform == "none" else settings.transform,
-            gradients=has["fine"],
+            gradients=self._has_gradients["fine"],
             coarse_cost=settings.coarse.cost if settings.coarse else None,
-            coarse_gradients=has.get("coarse", False),
-            outputs=self.outputs,
+            coarse_gradients=self._has_gradients.get("coarse", False),
+            outputs=held.outputs,
+            round_size=settings.round_size,
+            bounds=settings.bounds,
         )
 
-    @cached_property
-    def outputs(self) -> list[str]:
-        """Those that the model's `output` picks, or else the entry's name, or else all."""
-        outputs = list(self._columns["fine"]) or self._wanted or [self.goal.name]
-        for name in set(outputs) & set(self.joint):
-            raise InputError(f"{name} is both an input and an output. Rename one of them.")
-        return outputs
+    def held(self, ends: list[Counts]) -> Held:
+        """The runs of the rounds that end at `ends`, all of which must be stored."""
+        done = ends[-1] if ends else dict.fromkeys(self.samples, 0)
+        own = {level: self.attempts(level, stop) for level, stop in done.items()}
+        for level, stored in own.items():
+            if not all(attempts.rows for attempts in stored):
+                raise lost_rows(self.goal.sources[level].directory)
+        free, rows = len(self._borrowed), self._borrowed + [one.first for one in own["fine"]]
+        # The first round settles the axes, so that the outputs stay the same from fit to fit.
+        like = self._gather("fine", rows[: free + ends[0]["fine"]]) if len(ends) > 1 else None
+        fine = self._gather("fine", rows, like)
+        borrowed = Runs(
+            self.samples["fine"].from_store(self._borrowed), *_arrays(fine, slice(free))
+        )
+        table, outputs, notes = self._table(_part(borrowed, borrowed.succeeded), fine.names)
+        if both := set(outputs) & set(self.joint):
+            raise InputError(f"{both.pop()} is both an input and an output. Rename one of them.")
+        runs, causes = {}, {}
+        for level, stored in own.items():
+            found = fine if level == "fine" else self._coarse([one.first for one in stored], fine)
+            part = slice(free if level == "fine" else 0, None)
+            asked = np.array([attempts.rows[-1]["with_gradient"] for attempts in stored], bool)
+            points = self.samples[level].from_store([attempts.rows[-1] for attempts in stored])
+            runs[level] = Runs(points, *_arrays(found, part), asked)
+            causes[level] = [
+                cause if one.first else one.rows[-1]["status"].removeprefix("failed: ")
+                for one, cause in zip(stored, found.causes[part], strict=True)
+            ]
+        return Held(outputs, dict(fine.axes), table, runs, causes, notes + fine.notes)
 
-    @cached_property
-    def table(self) -> Runs | None:
-        """The user's earlier runs, without those that the store has too."""
+    def _table(self, borrowed: Runs, names: list[str]) -> tuple[Runs | None, list[str], list[str]]:
+        """The borrowed runs with the user's, their outputs, and what to say of them."""
+        outputs, notes = names or [*self.goal.sources["fine"].outputs] or [self.goal.name], []
+        if borrowed or self._borrowing[1]:
+            notes.append(_reuse_note(len(borrowed), self._borrowing[1]))
         if not self.settings.start:
-            return None
-        runs = read_runs(existing(self.settings.start, "start"), self.joint, self.outputs)
-        new = np.ones(len(runs.points), dtype=bool)
-        for rows in self._stored("fine"):
-            new &= ~np.isclose(runs.points, rows[0]["point"], rtol=1e-9, atol=0).all(axis=1)
-        return Runs(runs.points[new], runs.values[new], runs.gradients[new]) if new.any() else None
+            return borrowed or None, outputs, notes
+        runs = read_runs(existing(self.settings.start, "start"), self.joint, outputs)
+        notes += [f"In {self.settings.start}, {note}." for note in runs.notes]
+        known = np.concatenate([borrowed.points, np.reshape(self._asked, (-1, len(self.joint)))])
+        runs = runs.take(~np.isin(*map(self.samples["fine"].keys, (runs.points, known))))
+        table = successes([borrowed, Runs(runs.points, runs.values, runs.gradients)])
+        return table, list(runs.names.outputs), notes
 
-    def rounds(self, ends: list[dict[str, int]]) -> list[Round]:
-        """`ends` has the number of runs on each level after each round."""
-        return [
-            Round(self.runs("fine", range(start.get("fine", 0), end["fine"])), coarse or None)
-            for start, end in zip([{}, *ends], ends, strict=False)
-            for coarse in [self.runs("coarse", range(start.get("coarse", 0), end.get("coarse", 0)))]
-        ]
+    @cached_property
+    def _asked(self) -> list[list[float]]:
+        return self.series("fine").points
 
-    def runs(self, level: str, positions: range) -> Runs:
-        shape = len(positions), len(self.outputs), self.joint.dimension
-        points, values, gradients = np.empty(shape[::2]), np.full(shape[:2], np.nan), None
-        asked = np.zeros(len(positions), dtype=bool)
-        for k, position in enumerate(positions):
-            if not (rows := self.attempts(level, position)):
-                raise lost_rows(self.path_of(level, position))
-            row = rows[-1]
-            points[k], asked[k] = row["point"], row["with_gradient"]
-            columns = list(self._columns[level].values())
-            # While no fine run has worked, the outputs are not known.
-            if self.cause(level, position) is None and len(columns) == shape[1]:
-                values[k] = row["values"][columns]
-                if row["gradients"] is not None:
-                    gradients = np.full(shape, np.nan) if gradients is None else gradients
-                    gradients[k] = row["gradients"].reshape(-1, shape[2])[columns]
-        return Runs(points, values, gradients, asked)
+    @cached_property
+    def _borrowed(self) -> list[Row]:
+        return [one.first for one in self.samples["fine"].at(self._borrowing[0]) if one.first]
 
-    def cause(self, level: str, position: int) -> str | None:
-        """Why a stored run has no value, or None."""
-        row, first = self.attempts(level, position)[-1], self._first[level]
-        if row["values"] is None or first is None:
-            return str(row["status"]).removeprefix("failed: ")
-        if (len(row["values"]), row["names"]) != (len(first["values"]), first["names"]):
-            return (
-                f"its {len(row['values'])} outputs are not the {len(first['values'])} of the first"
+    @cached_property
+    def _has_gradients(self) -> dict[str, bool]:
+        is_priced = self.settings.nu is not None and bool(self.joint.differentiable.any())
+        return {k: is_priced and one.spec.has_gradient() for k, one in self.goal.sources.items()}
+
+    def _gather(self, level: str, rows: list[Row | None], like: Gathered | None = None) -> Gathered:
+        samples = self.samples[level]
+        results = [samples.result(row) if row else None for row in rows]
+        axes = getattr(self.settings.levels()[level][1], "axes", None)
+        return gather(results, samples.source.outputs, self.goal.name, axes, like)
+
+    def _coarse(self, rows: list[Row | None], fine: Gathered) -> Gathered:
+        """The outputs with the fine ones' names, or else as many as those."""
+        coarse = self._gather("coarse", rows, fine)
+        places = {name: k for k, name in enumerate(coarse.names)}
+        if places.keys() >= set(fine.names):
+            columns = [places[name] for name in fine.names]
+            gradients = None if coarse.gradients is None else coarse.gradients[:, columns]
+            return replace(coarse, values=coarse.values[:, columns], gradients=gradients)
+        if places and len(places) != len(fine.names):
+            raise InputError(
+                f"The coarse model has {len(places)} outputs, the fine {len(fine.names)}."
             )
-        return None
-
-    def _stored(self, level: str) -> list[list[Row]]:
-        paths = sorted(self.path_of(level, 0).parent.glob("*.parquet"))
-        return [self.attempts(level, int(path.stem)) for path in paths]
-
-    @cached_property
-    def _first(self) -> dict[str, Row | None]:
-        """Each level's first run that gave values."""
-        return {
-            level: next((r[-1] for r in self._stored(level) if r[-1]["values"] is not None), None)
-            for level in self.goal.sources
-        }
-
-    @cached_property
-    def _columns(self) -> dict[str, dict[str, int]]:
-        """Where each output is among a run's values."""
-        found = {
-            level: self._pick(first["names"], len(first["values"])) if first else {}
-            for level, first in self._first.items()
-        }
-        fine, coarse = found["fine"], found.get("coarse")
-        if fine and coarse and set(fine) <= set(coarse):
-            found["coarse"] = {name: coarse[name] for name in fine}
-        elif fine and coarse and len(fine) != len(coarse):
-            raise InputError(f"The coarse model has {len(coarse)} outputs, the fine {len(fine)}.")
-        return found
-
-    def _pick(self, names: list[str] | None, count: int) -> dict[str, int]:
-        wanted = self._wanted or [self.goal.name]
-        if names is None:
-            names = wanted if len(wanted) == count else [f"{wanted[0]}_{k}" for k in range(count)]
-        places = {name: k for k, name in enumerate(names)}
-        picked: dict[str, int] = {}
-        for one in wanted:
-            series = re.compile(re.escape(one) + r"_\d+")
-            parts = [one] if one in places else filter(series.fullmatch, names)
-            picked |= {name: places[name] for name in parts}
-        return picked or places
+        return coarse
 
 
-def check_goal(goal: Goal) -> None:
-    """Raise an InputError for what would stop the first step."""
-    holdings = Holdings(goal)
-    if any(source.spec.joint() != holdings.joint for source in goal.sources.values()):
-        raise InputError("coarse.model: it must have the same inputs as the fine model.")
-    holdings.study()
-    _ = holdings.table
+def _arrays(found: Gathered, rows: slice) -> tuple[np.ndarray, np.ndarray | None]:
+    return found.values[rows], None if found.gradients is None else found.gradients[rows]
+
+
+def _part(runs: Runs, rows: slice | np.ndarray) -> Runs:
+    gradients = None if runs.gradients is None else runs.gradients[rows]
+    asked = np.broadcast_to(runs.asked, len(runs))[rows]
+    return Runs(runs.points[rows], runs.values[rows], gradients, asked)
+
+
+def _reuse_note(used: int, left_out: int) -> str:
+    note = f"It reuses {counted(used, 'earlier run')} of this model, free of its budget"
+    return note + f", and leaves out {left_out:,} outside the present inputs" * bool(left_out) + "."

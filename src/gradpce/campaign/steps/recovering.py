@@ -15,6 +15,7 @@ from gradpce.campaign.budgets import Size
 from gradpce.campaign.planning.grid import Recipe
 from gradpce.campaign.planning.jobs import RecoveryJob, ReferenceJob
 from gradpce.campaign.seeds import seed_for
+from gradpce.campaign.steps.samples import Samples
 from gradpce.campaign.store.blocks import blocks_of
 from gradpce.campaign.store.expansions import (
     Terms,
@@ -24,7 +25,7 @@ from gradpce.campaign.store.expansions import (
 )
 from gradpce.campaign.store.parquet import write_parquet
 from gradpce.campaign.store.rows import Row, adding_rows, read_rows
-from gradpce.campaign.store.samples import Samples, read_samples
+from gradpce.data import Runs
 from gradpce.errors import GradpceWarning, InputError
 from gradpce.estimator import SparsePCE
 
@@ -41,11 +42,11 @@ _SAVE_EVERY = 5.0
 class _Drawn(NamedTuple):
     """A replication's first samples, with their noise, and what a fit to them is scored on."""
 
-    samples: Samples
-    coarse: Samples | None
+    samples: Runs
+    coarse: Runs | None
     truth: Terms | None
     # Given how many samples a fit got, those that it is scored on, if any.
-    fresh: Callable[[int], Samples | None]
+    fresh: Callable[[int], Runs | None]
 
 
 def recover_coefficients(job: RecoveryJob) -> int:
@@ -76,13 +77,10 @@ def fit_reference(job: ReferenceJob) -> Path:
     recipe, size, path = job.reference.recipe, job.reference.size, job.reference.path
     if not read_rows(path):
         recipe.verify()
-        samples = read_samples(recipe.source.directory, blocks_of("reference", size))
-        if not size.n_gradients:
-            samples.gradients[:] = np.nan
-        used = samples.succeeded()
+        used = _succeeded(_bought(Samples(recipe.source).read(blocks_of("reference", size)), size))
         pce = _Recoverer(recipe).fit(used, replication=0)
         row = Terms(pce.indices_, pce.coef_).as_row()
-        row |= {"n_samples": size.n_samples, "n_failed": size.n_samples - len(used.values)}
+        row |= {"n_samples": size.n_samples, "n_failed": size.n_samples - len(used)}
         about = {"settings": recipe.settings, "code": recipe.code}
         write_parquet(path, pa.Table.from_pylist([row]), about)
     return path
@@ -98,7 +96,7 @@ class _Recoverer:
     def draw(self, replication: int, size: Size) -> _Drawn:
         if self._source.spec.IS_SIMULATED:
             blocks = self._recipe.blocks(replication, size)
-            exact, *coarse = (read_samples(source.directory, [block]) for source, block in blocks)
+            exact, *coarse = (Samples(source).read([block]) for source, block in blocks)
             # Read now: a damaged file must stop the job, and not pass for a failed recovery.
             fresh = self._validation
             drawn = _Drawn(exact, next(iter(coarse), None), None, lambda _: fresh)
@@ -112,19 +110,19 @@ class _Recoverer:
 
         values = noisy(exact.values, self._recipe.value_noise, "value noise")
         gradients = noisy(exact.gradients, self._recipe.gradient_noise, "gradient noise")
-        return drawn._replace(samples=Samples(exact.points, values, gradients))
+        return drawn._replace(samples=Runs.of(exact.points, values, gradients))
 
     def recover(self, drawn: _Drawn, replication: int, size: Size) -> Row:
         bought = _bought(drawn.samples, size)
-        failed = np.isnan(bought.values)
-        failed[: size.n_gradients] |= np.isnan(bought.gradients[: size.n_gradients]).all(axis=1)
+        failed = ~bought.succeeded
+        failed[: size.n_gradients] |= np.isnan(bought.gradients[: size.n_gradients, 0]).all(axis=1)
         row = size._asdict() | {"replication": replication, "n_failed": int(failed.sum())}
         started, options = time.process_time(), {}
         try:
             if drawn.coarse is not None:
                 cheap = _bought(drawn.coarse, size.times(self._recipe.coarse_runs))
-                options["coarse"] = self.fit(cheap.succeeded(), replication)
-            pce = self.fit(bought.succeeded(), replication, **options)
+                options["coarse"] = self.fit(_succeeded(cheap), replication)
+            pce = self.fit(_succeeded(bought), replication, **options)
             row["seconds"] = time.process_time() - started
             row |= self._score(pce, drawn.truth, drawn.fresh(size.n_samples))
         except (ValueError, ArithmeticError, RuntimeError) as error:
@@ -138,9 +136,9 @@ class _Recoverer:
             "duality_gap": pce.duality_gap_,
         }
 
-    def fit(self, samples: Samples, replication: int, **options: Any) -> SparsePCE:
+    def fit(self, samples: Runs, replication: int, **options: Any) -> SparsePCE:
         recipe = self._recipe
-        if not len(samples.values):
+        if not len(samples):
             raise InputError("every one of its simulations failed")
         pce = SparsePCE(
             self._joint,
@@ -150,27 +148,27 @@ class _Recoverer:
             delta=recipe.delta,
             random_state=self._seed("folds", replication) % 2**32,
         )
-        gradients = None if np.isnan(samples.gradients).all() else samples.gradients
+        gradients = samples.gradients[:, 0] if samples.has_gradients else None
         with warnings.catch_warnings():
             # A campaign starves its fits of samples on purpose. The row's status tells the rest.
             warnings.simplefilter("ignore", GradpceWarning)
-            return pce.fit(self._decoded(samples), samples.values, gradients, **options)
+            return pce.fit(self._decoded(samples), samples.values[:, 0], gradients, **options)
 
-    def _score(self, pce: SparsePCE, truth: Terms | None, fresh: Samples | None) -> Row:
+    def _score(self, pce: SparsePCE, truth: Terms | None, fresh: Runs | None) -> Row:
         terms = Terms(pce.indices_, pce.coef_).nonzero()
         if truth is not None:
             indices, coef = on_common_terms([truth, terms])
             return coefficient_errors(indices, coef[:, 1], coef[:, 0])
         if fresh is None:
             return terms.as_row()
-        if len(fresh.values) < 2:
+        if len(fresh) < 2:
             raise InputError("the simulations at the validation points failed")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GradpceWarning)
             predictions = pce.predict(self._decoded(fresh))
-        return terms.as_row() | prediction_errors(predictions, fresh.values)
+        return terms.as_row() | prediction_errors(predictions, fresh.values[:, 0])
 
-    def _decoded(self, samples: Samples) -> Any:
+    def _decoded(self, samples: Runs) -> Any:
         has_words = any(self._joint.words)
         return pd.DataFrame(self._joint.decode(samples.points)) if has_words else samples.points
 
@@ -178,16 +176,21 @@ class _Recoverer:
         return seed_for(self._source.seed, self._source.spec.name, purpose, replication)
 
     @cached_property
-    def _sampler(self) -> Callable[[int, int], tuple[Samples, Terms | None]]:
+    def _sampler(self) -> Callable[[int, int], tuple[Runs, Terms | None]]:
         return self._source.spec.sampler(self._seed)
 
     @cached_property
-    def _validation(self) -> Samples | None:
+    def _validation(self) -> Runs | None:
         blocks = blocks_of("validation", Size(self._recipe.validation or 0, 0))
-        return read_samples(self._source.directory, blocks).succeeded() if blocks else None
+        return _succeeded(Samples(self._source).read(blocks)) if blocks else None
 
 
-def _bought(samples: Samples, size: Size) -> Samples:
-    bought = samples.take(np.arange(size.n_samples))
-    bought.gradients[size.n_gradients :] = np.nan
-    return bought
+def _bought(samples: Runs, size: Size) -> Runs:
+    bought = samples.take(slice(size.n_samples))
+    gradients = bought.gradients.copy()
+    gradients[size.n_gradients :] = np.nan
+    return Runs.of(bought.points, bought.values, gradients)
+
+
+def _succeeded(samples: Runs) -> Runs:
+    return samples.take(samples.succeeded)

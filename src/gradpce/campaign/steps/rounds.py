@@ -1,149 +1,181 @@
-"""One step of a chain: fit the rounds that are stored, and share out the next runs among jobs."""
+"""One surrogate's way through its rounds: what each lacks, and what follows once it is stored."""
 
-import json
-import math
-import shutil
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gradpce._files import atomic_write
-from gradpce.adaptive import Progress, Request, advance
-from gradpce.campaign.planning.chains import Chain, Goal, Run
-from gradpce.campaign.planning.resources import Places
-from gradpce.campaign.steps.goals import Holdings
+import numpy as np
+
+from gradpce.adaptive import Progress, Step, Study, advance
+from gradpce.campaign.planning.chains import Goal
+from gradpce.campaign.planning.jobs import Run
+from gradpce.campaign.steps.goals import Counts, Held, Holdings
 from gradpce.campaign.steps.running import Tell
-from gradpce.campaign.store.rows import Row
+from gradpce.campaign.steps.solver import Wanted
+from gradpce.campaign.store.digests import digest
 from gradpce.estimator import load
 
-_FORMAT = 1
-
-# The runs that are wanted, by their source's key and their level, and then by position.
-_Wanted = dict[tuple[str, str], dict[int, Run]]
+# While the error is this many times the target, one more round is unlikely to be the last.
+_FAR = 2
 
 
-def take_step(chain: Chain, step: int, places: Places, tell: Tell = print) -> None:
-    """Write the step's state, with as many jobs as can run side by side."""
-    if not step:
-        # An earlier config's steps must not pass for this one's if the user goes back to it.
-        for other in chain.directory.parent.glob(f"{chain.goals[0].name}.k*"):
-            if other != chain.directory:
-                shutil.rmtree(other, ignore_errors=True)
-    before = chain.state(step - 1)["goals"] if step else {}
-    wanted: _Wanted = {}
-    states = {
-        goal.name: _go_on(goal, before.get(goal.name), chain.directory, wanted, tell)
-        for goal in chain.goals
-    }
-    jobs = []
-    batch = min(goal.settings.batch or math.inf for goal in chain.goals)
-    for (key, level), by_position in wanted.items():
-        (source,) = (source for source in chain.sources if source.key == key)
-        runs = sorted(by_position.values())
-        count = math.ceil(len(runs) / batch) or min(places.for_jobs_of(source.cores), len(runs))
-        jobs += [(key, level, runs[part::count]) for part in range(count)]
-    with atomic_write(chain.path_of(step)) as temporary:
-        temporary.write_text(json.dumps({"format": _FORMAT, "jobs": jobs, "goals": states}))
+class Rounds:
+    """`state` is all that a later process needs to go on, beside the store and the last fit.
 
+    Its `ends` has the number of runs after each round, the last of which may be under way. A
+    round up to `promised` fine runs is certain to follow, so idle slots may start on it.
+    """
 
-def _go_on(goal: Goal, state: Row | None, folder: Path, wanted: _Wanted, tell: Tell) -> Row:
-    """Fit each round whose runs are all stored. Then add those of the next to `wanted`, or end."""
-    if state and state["verdict"]:
-        return state
-    is_first = state is None
-    state = state or {"ends": [], "history": [], "surrogate": None, "news": None}
-    holdings, ends = Holdings(goal), state["ends"]
-    surrogate = state["surrogate"] and load(folder / state["surrogate"])
-    progress = Progress(surrogate, state["history"])
-    while True:
-        done = ends[-1] if ends else dict.fromkeys(goal.sources, 0)
-        study = holdings.study(wasted=_cost(holdings, done, first=1))
-        step = advance(study, holdings.rounds(ends), holdings.table, progress)
-        for row in step.history[len(progress.history) :]:
-            state["news"] = _news(goal, row)
-            tell(f"{goal.name}: {state['news']}")
-        progress = step.progress
-        requests = {"fine": step.fine, "coarse": step.coarse}
-        end = {level: done[level] + _count(requests[level]) for level in done}
-        if step.status or _ask(holdings, requests, done, end, wanted):
-            break
-        ends.append(end)
-    if step.surrogate is not None and step.surrogate is not surrogate:
-        state["surrogate"] = f"{goal.name}.{len(ends)}.pce"
-        step.surrogate.save(folder / state["surrogate"], with_runs=True)
-    broken = _last_failures(holdings, done["fine"]) if step.status == "failed" else []
-    verdict = step.verdict
-    if broken and is_first:
-        # These failed before this start, and the user has had a chance to mend the cause.
-        for position in broken:
-            holdings.path_of("fine", position).unlink()
-        return _go_on(goal, None, folder, wanted, tell)
-    if broken:
-        verdict = f"{verdict} The last one's cause: {holdings.cause('fine', broken[0])}"
-    elif step.status and (wasted := goal.settings.max_budget - study.max_budget):
-        verdict = f"{verdict} Repeating failed runs took another {wasted:.6g} of max_budget."
-    return state | {
-        "history": step.history,
-        "status": step.status,
-        "verdict": verdict,
-        "warnings": step.warnings,
-    }
+    def __init__(self, goal: Goal, folder: Path, state: dict[str, Any] | None, tell: Tell) -> None:
+        self.goal, self.holdings, self._folder, self._tell = goal, Holdings(goal), folder, tell
+        self.state = state or {"ends": [], "promised": 0, "history": [], "fit": None, "told": []}
+        self.ends: list[Counts] = self.state["ends"]
+        surrogate = self.state["fit"] and load(folder / self.state["fit"])
+        self._progress = Progress(surrogate, self.state["history"])
 
+    @property
+    def size(self) -> int:
+        """The number of runs in the present round."""
+        return sum(self._end(-1).values()) - sum(self._end(-2).values())
 
-def _ask(
-    holdings: Holdings,
-    requests: dict[str, Request | None],
-    done: dict[str, int],
-    end: dict[str, int],
-    wanted: _Wanted,
-) -> bool:
-    """Add the round's missing runs, or else those repeats of failed ones that are paid for."""
-    missing, failed = [], []
-    for level, request in requests.items():
-        for k, point in enumerate(request.points if request else ()):
-            rows = holdings.attempts(level, position := done[level] + k)
-            if request and not rows:
-                missing.append((level, Run(position, 1, request.gradients, point.tolist())))
-            elif rows[-1]["values"] is None and len(rows) < holdings.goal.sources[level].attempts:
-                again = Run(position, len(rows) + 1, rows[-1]["with_gradient"], rows[-1]["point"])
-                failed.append((level, again))
-    spare = holdings.settings.max_budget - _cost(holdings, end, first=0)
-    for level, run in [] if missing else failed:
-        if (spare := spare - holdings.price(level, run.with_gradient)) >= 0:
-            missing.append((level, run))
-    for level, run in missing:
-        runs = wanted.setdefault((holdings.goal.sources[level].key, level), {})
-        runs[run.position] = max(run, runs.get(run.position, run))
-    return bool(missing)
+    def lacking(self) -> Wanted:
+        """The round's missing runs, or else those repeats of failed ones that are paid for."""
+        holdings, start = self.holdings, self._end(-2)
+        end = self._end(-1) if self.ends else {"fine": self.state["promised"]}
+        due = [
+            (level, run)
+            for level, stop in end.items()
+            for run in self._due(level, range(start[level], stop))
+        ]
+        if not (wanted := [(level, run) for level, run in due if run.attempt == 1]):
+            spare = self.goal.settings.max_budget - holdings.cost(end) - self._promised_cost()
+            for level, run in due if self.ends else []:
+                if (spare := spare - holdings.price(level, run.with_gradient, holdings.nu)) >= 0:
+                    wanted.append((level, run))
+        return [(holdings.samples[level], run) for level, run in wanted]
 
+    def ahead(self) -> Wanted:
+        """The first attempts of the promised round."""
+        runs = self._due("fine", range(self._end(-1)["fine"], self.state["promised"]))
+        return [(self.holdings.samples["fine"], run) for run in runs if run.attempt == 1]
 
-def _cost(holdings: Holdings, end: dict[str, int], first: int) -> float:
-    """Of the runs up to `end`, from each one's attempt number `first` on, counting from 0."""
-    return sum(
-        holdings.price(level, row["with_gradient"])
-        for level, count in end.items()
-        for position in range(count)
-        for row in holdings.attempts(level, position)[first:]
-    )
+    def go_on(self) -> tuple[Step, Held] | None:
+        """Fit the rounds so far. Then begin the next, or return the last step and its runs."""
+        holdings, done = self.holdings, self._end(-1)
+        holdings.attempts("fine", min(self.state["promised"], 1))
+        held, wasted = holdings.held(self.ends), holdings.cost(done, first=1)
+        study = holdings.study(held, wasted)
+        step = self._fit(study, held)
+        if step.status == "failed":
+            cause = next(cause for cause in reversed(held.causes["fine"]) if cause)
+            return replace(step, verdict=f"{step.verdict} The last one's cause: {cause}"), held
+        if self._is_unpriced(step):
+            holdings.extend("fine", step.fine, 0, 1)
+            self.state["promised"] = 1
+            return None
+        if (end := self._next_end(step, done)) == done:
+            repeats = f" Repeating failed runs took another {wasted:.6g} of max_budget."
+            step = replace(step, verdict=f"{step.verdict}{repeats * bool(wasted)}")
+            self.state["news"] = step.verdict
+            return step, held
+        for level, stop in end.items():
+            holdings.extend(level, getattr(step, level), done[level], stop)
+        self.ends.append(end)
+        self._look_ahead(study, held, step)
+        return None
 
+    def pardon(self) -> None:
+        """Have the runs after the last success tried again at the next start."""
+        count, failures = len(self.holdings.series("fine").points), []
+        for attempts in self.holdings.attempts("fine", count):
+            failures = [] if attempts.first else failures + [r["started"] for r in attempts.rows]
+        self.holdings.samples["fine"].store.pardon(failures)
 
-def _count(request: Request | None) -> int:
-    return len(request.points) if request else 0
+    def _end(self, which: int) -> Counts:
+        return self.ends[which] if len(self.ends) >= -which else dict.fromkeys(self.goal.sources, 0)
 
+    def _due(self, level: str, positions: range) -> list[Run]:
+        source, series = self.goal.sources[level], self.holdings.series(level)
+        stored = self.holdings.attempts(level, positions.stop) if positions else []
+        return [
+            Run(series.points[k], gradient, len(stored[k].rows) + 1, level, 0, k)
+            for k in positions
+            if stored[k].is_due(False, source.attempts)
+            for gradient in [series.with_gradient[k] and source.wants_gradients]
+        ]
 
-def _last_failures(holdings: Holdings, count: int) -> list[int]:
-    """The positions after the last run that gave values, the latest first."""
-    worked = (
-        p for p in reversed(range(count)) if holdings.attempts("fine", p)[-1]["values"] is not None
-    )
-    return list(range(count - 1, next(worked, -1), -1))
+    def _fit(self, study: Study, held: Held) -> Step:
+        state, before = self.state, self._progress
+        layout = digest(held.outputs, [axis[1].tolist() for axis in held.axes.values()])
+        if layout != state.get("layout"):
+            before = Progress(None, [])
+        step = advance(study, held.rounds(self.ends), held.table, before)
+        if step.surrogate is not None and step.surrogate is not before.surrogate:
+            state["fit"] = f"{self.goal.name}.{len(self.ends)}.pce"
+            step.surrogate.save(self._folder / state["fit"], with_runs=True)
+        causes = [f"A run failed: {c}" for c in held.causes["fine"] if c][:1] * (not step.status)
+        lines = [line for line in held.notes + causes if line[:20] not in state["told"]]
+        state["told"] += [line[:20] for line in lines]
+        for row in step.history[len(state["history"]) :]:
+            state["news"] = _news(self.goal, row)
+            lines.append(state["news"])
+        for line in lines:
+            self._tell(f"{self.goal.name}: {line}")
+        state |= {"history": step.history, "layout": layout}
+        self._progress = step.progress
+        return step
+
+    def _is_unpriced(self, step: Step) -> bool:
+        """Whether one run must first show what a gradient costs, lest a round overspend."""
+        is_first = not (self.ends or self.state["promised"]) and step.fine and step.fine.gradients
+        return bool(is_first) and self.goal.sources["fine"].spec.prices_gradients()
+
+    def _next_end(self, step: Step, done: Counts) -> Counts:
+        if self.ends and self.state["promised"] > done["fine"]:
+            return done | {"fine": self.state["promised"]}
+        if step.status:
+            kept = {level: max(self.holdings.series(level).kept, done[level]) for level in done}
+            return kept if self.holdings.cost(kept) <= self.goal.settings.max_budget else done
+        requests = {level: getattr(step, level) for level in done}
+        return {k: done[k] + (len(one.points) if one else 0) for k, one in requests.items()}
+
+    def _look_ahead(self, study: Study, held: Held, step: Step) -> None:
+        """Promise the round after the present one, if it is all but sure to be needed.
+
+        That rests on the fits alone, so the runs are the same however many slots there are.
+        """
+        error = step.history[-1]["error"] if step.history else None
+        if study.round_size == 1 or study.coarse_cost or not step.fine:
+            return
+        if not study.target_error or (error is not None and error <= _FAR * study.target_error):
+            return
+        done, end = self._end(-2)["fine"], self._end(-1)["fine"]
+        larger = replace(study, round_size=end - done + len(step.fine.points))
+        request = advance(larger, held.rounds(self.ends[:-1]), held.table, step.progress).fine
+        stop = done + (len(request.points) if request else 0)
+        self.holdings.extend("fine", request, done, stop)
+        spare = self.goal.settings.max_budget - self.holdings.cost({"fine": done})
+        costs = np.cumsum(self._prices(range(done, stop)))
+        self.state["promised"] = done + int((costs <= spare + 1e-9).sum())
+
+    def _promised_cost(self) -> float:
+        return sum(self._prices(range(self._end(-1)["fine"], self.state["promised"])))
+
+    def _prices(self, positions: range) -> list[float]:
+        asked, nu = self.holdings.series("fine").with_gradient, self.holdings.nu
+        return [self.holdings.price("fine", asked[position], nu) for position in positions]
 
 
 def _news(goal: Goal, row: dict[str, Any]) -> str:
-    error = "not yet known" if row["error"] is None else f"about {100 * row['error']:.2g}%"
+    error = "not yet known" if row["error"] is None else f"about {_percent(row['error'], 2)}"
     failed = f", {row['failed']:,} failed" * bool(row["failed"])
     coarse = f" and {row['coarse_runs']:,} coarse" if row.get("coarse_runs") else ""
+    cost = f"cost {round(row['cost'], 2):,g} of {goal.settings.max_budget:,}"
     return (
-        f"Round {row['round']}: {row['runs']:,} runs{coarse}{failed}, cost {row['cost']:.4g} of "
-        f"{goal.settings.max_budget:,}. The error is {error} (target "
-        f"{100 * goal.settings.target_error:.3g}%)."
+        f"Round {row['round']}: {row['runs']:,} runs{coarse}{failed}, {cost}. The error is {error} "
+        f"(target {_percent(goal.settings.target_error, 3)})."
     )
+
+
+def _percent(share: float, digits: int) -> str:
+    return f"{float(f'{100 * share:.{digits}g}'):g}%"

@@ -1,6 +1,5 @@
-"""The samples that share a file."""
+"""The seeded sequences of points that an experiment is solved at."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 from gradpce.campaign.budgets import Size
@@ -19,9 +18,6 @@ class Block(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.stream}-{self.number:04d}"
-
-    def path_in(self, folder: Path) -> Path:
-        return folder / f"{self.name}.parquet"
 
     def wants_gradient(self, position: int) -> bool:
         return position % 2 == 0 if self.stream == "timing" else position < self.size.n_gradients

@@ -38,10 +38,13 @@ _PLUMBING = (
     "campaign/store/parquet.py",
     "campaign/store/rows.py",
     "campaign/store/labels.py",
+    "campaign/store/records.py",
+    "campaign/store/runs.py",
     "surrogate/*checks.py",
-    "surrogate/answers/*",
+    "statistics/*",
     "surrogate/progress.py",
-    "surrogate/storage.py",
+    "surrogate/io/*",
+    "diagnostics/*",
 )
 
 

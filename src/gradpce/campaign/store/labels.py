@@ -1,20 +1,17 @@
-"""Which settings and code a folder of samples is good for.
+"""Which settings and code a folder of runs is good for.
 
 A folder is named after the first that it served, and keeps that name. It holds a small label for
-each, so samples outlive a change of code, or of the way that keys are made, by gaining a label.
+each, so runs outlive a change of code by gaining a label.
 """
 
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gradpce._files import atomic_write
 from gradpce.campaign.store.digests import Code, digest
-from gradpce.errors import FormatError
+from gradpce.campaign.store.records import read_record, write_record
 
-_FORMAT = 1
-# Raise this when the same label would come to mean other points or other rows.
-SAMPLES_VERSION = 1
+# These choose the points and read the results, and the model never sees them.
+_QUESTION = ("seed", "output", "correlation")
 
 
 class Label(NamedTuple):
@@ -26,7 +23,26 @@ class Label(NamedTuple):
 
     @property
     def digest(self) -> str:
-        return digest(SAMPLES_VERSION, self.settings, self.code)
+        return digest(1, self.settings, self.code)
+
+    @property
+    def is_of_format_1(self) -> bool:
+        """Such a folder has the runs of one seed, distribution and output."""
+        return "seed" in self.settings
+
+
+def model_settings(settings: dict[str, Any], sees_order: bool) -> dict[str, Any]:
+    """Of all that decides a study's samples, what decides the run at a given point."""
+    kept = {key: value for key, value in settings.items() if key not in _QUESTION}
+    if "inputs" in kept:
+        names = [one if isinstance(one, str) else one[0] for one in kept["inputs"]]
+        kept["inputs"] = names if sees_order else sorted(names)
+    return kept
+
+
+def inputs_number(settings: dict[str, Any]) -> int:
+    """It stands for the inputs' joint distribution."""
+    return int(digest(settings.get("inputs"), settings.get("correlation"))[1:], 16)
 
 
 def folder_with(samples: Path, label: Label) -> Path | None:
@@ -36,22 +52,11 @@ def folder_with(samples: Path, label: Label) -> Path | None:
 
 def attach(folder: Path, label: Label) -> None:
     if not (path := folder / f"{label.digest}.json").exists():
-        with atomic_write(path) as temporary:
-            temporary.write_text(json.dumps({"format": _FORMAT} | label._asdict(), indent=1))
+        write_record(path, label._asdict())
 
 
 def labels_of(folder: Path) -> list[Label]:
     """The latest comes last."""
-    labels = []
-    for path in sorted(folder.glob("k*.json"), key=lambda path: path.stat().st_mtime):
-        try:
-            record = json.loads(path.read_bytes())
-            if record["format"] <= _FORMAT:
-                labels.append(Label(*(record[field] for field in Label._fields)))
-                continue
-        except (ValueError, KeyError, TypeError):
-            raise FormatError(
-                f"{path} is damaged. Delete it and run again: it holds no result."
-            ) from None
-        raise FormatError(f"{path} was written by a newer gradpce. Upgrade to go on.")
+    paths = sorted(folder.glob("k*.json"), key=lambda path: path.stat().st_mtime)
+    labels = [Label(*read_record(path, *Label._fields)) for path in paths]
     return sorted(labels, key=lambda label: label.files is not None)

@@ -1,6 +1,7 @@
 """Parquet files that carry a format version, are written whole, and say when they are damaged."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,14 @@ import pyarrow.parquet as pq
 from gradpce._files import atomic_write
 from gradpce.errors import FormatError
 
-FORMAT = 1
+# A table has the format 1 unless its `about` names another.
+FORMAT = 2
 _KEY = b"gradpce"
 
 
 def write_parquet(path: str | Path, table: pa.Table, about: dict[str, Any]) -> None:
     """Write `table`, with `about` as JSON under the metadata key `gradpce`."""
-    metadata = (table.schema.metadata or {}) | {_KEY: json.dumps({"format": FORMAT} | about)}
+    metadata = (table.schema.metadata or {}) | {_KEY: json.dumps({"format": 1} | about)}
     table = table.replace_schema_metadata(metadata)
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
@@ -26,14 +28,15 @@ def read_parquet(
     path: str | Path, remedy: str, columns: list[str] | None = None
 ) -> tuple[pa.Table, dict[str, Any]]:
     """The table and its metadata. `remedy` tells the user what to do if the file is damaged."""
-    content = pa.BufferReader(Path(path).read_bytes())
-    try:
-        file = pq.ParquetFile(content, page_checksum_verification=True)
-        about = json.loads((file.schema_arrow.metadata or {})[_KEY])
-        if about["format"] <= FORMAT:
-            return file.read(columns, use_threads=False), about
-    except (OSError, ValueError, KeyError, TypeError):
-        raise FormatError(f"{path} is truncated, damaged or not gradpce's. {remedy}") from None
+    with open(path, "rb") as content:
+        try:
+            file = pq.ParquetFile(content, page_checksum_verification=True, pre_buffer=False)
+            about = json.loads((file.metadata.metadata or {})[_KEY])
+            if about["format"] <= FORMAT:
+                return file.read(columns, use_threads=False), about
+        except (OSError, ValueError, KeyError, TypeError):
+            shown = os.path.relpath(path)
+            raise FormatError(f"{shown} is truncated, damaged or not gradpce's. {remedy}") from None
     raise FormatError(
         f"{path} has format {about['format']}, from a newer gradpce than this one, which reads "
         f"up to format {FORMAT}. Upgrade gradpce, and keep the file."

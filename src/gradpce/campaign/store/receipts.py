@@ -1,37 +1,32 @@
 """What finished jobs did, in small files that Snakemake can read at every start."""
 
-import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from gradpce._files import atomic_write
 from gradpce.campaign.budgets import Size
-from gradpce.errors import FormatError
-
-_FORMAT = 1
+from gradpce.campaign.store.records import read_record, write_record
 
 
 def write_receipt(path: str | Path, work: dict[str, list[Size]]) -> None:
-    with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps({"format": _FORMAT, "work": work}))
+    write_record(path, {"work": work})
 
 
 def read_receipts(paths: Iterable[Path]) -> dict[str, set[Size]]:
-    """The work of all those jobs together."""
+    """The work of all those jobs. A unit is done once all its parts, as "unit#0of4", are."""
     done: dict[str, set[Size]] = defaultdict(set)
     for path in paths:
-        try:
-            receipt = json.loads(path.read_bytes())
-            is_newer = receipt["format"] > _FORMAT
-            for unit, sizes in {} if is_newer else receipt["work"].items():
-                done[unit].update(Size(*size) for size in sizes)
-        except (ValueError, KeyError, TypeError):
-            raise FormatError(
-                f"{path} is damaged. Delete it and run again: it holds no result."
-            ) from None
-        if is_newer:
-            raise FormatError(f"{path} was written by a newer gradpce. Upgrade to go on.")
+        for unit, sizes in read_record(path, "work")[0].items():
+            done[unit].update(Size(*size) for size in sizes)
+    parts = Counter(
+        (unit.partition("#")[0], int(unit.rpartition("of")[2]), size)
+        for unit in done
+        if "#" in unit
+        for size in done[unit]
+    )
+    for (unit, total, size), count in parts.items():
+        if count == total:
+            done[unit].add(size)
     return dict(done)
 
 

@@ -1,8 +1,9 @@
-"""Stored rows, which are added to and never changed. Each file holds one replication or block."""
+"""Stored rows, which are added to and never changed. A file of recoveries holds one replication."""
 
 import math
+import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,25 +17,27 @@ from gradpce.errors import InputError
 Row = dict[str, Any]
 
 
-def read_rows(
-    path: Path, columns: list[str] | None = None, arrays: Sequence[str] = ()
-) -> list[Row]:
-    """The rows of one of the store's files, or none if it is not there yet.
+def as_rows(table: pa.Table) -> list[Row]:
+    """Lists of numbers come as NumPy's arrays, which take a quarter of the memory."""
+    names = table.column_names
+    columns = [
+        column.to_numpy() if pa.types.is_list(column.type) else column.to_pylist()
+        for column in table.columns
+    ]
+    return [dict(zip(names, cells, strict=True)) for cells in zip(*columns, strict=True)]
 
-    The lists in the columns `arrays` come as NumPy's, which take a quarter of the memory.
-    """
-    if not path.exists():
-        return []
-    remedy = (
+
+def read_rows(path: Path, columns: list[str] | None = None) -> list[Row]:
+    """The rows of one of the store's files, or none if it is not there yet."""
+    return as_rows(read_parquet(path, remedy_for(path), columns)[0]) if path.exists() else []
+
+
+def remedy_for(path: Path) -> str:
+    """What to do if one of the store's files is damaged."""
+    return (
         f"Restore it from a backup. Or delete it and the folder {_receipts_of(path)}, and run "
         "again: only its rows are computed anew."
     )
-    table = read_parquet(path, remedy, columns)[0]
-    rows: list[Row] = table.drop_columns(list(arrays)).to_pylist()
-    for name in arrays:
-        for row, cell in zip(rows, table[name], strict=True):
-            row[name] = cell.values.to_numpy() if cell.is_valid else None
-    return rows
 
 
 def lost_rows(path: Path) -> InputError:
@@ -73,5 +76,6 @@ def adding_rows(
             save(-math.inf)
 
 
-def _receipts_of(path: Path) -> Path:
-    return next(folder for folder in path.parents if folder.name == "store").with_name("jobs")
+def _receipts_of(path: Path) -> str:
+    store = next(folder for folder in path.parents if folder.name == "store")
+    return os.path.relpath(store.with_name("jobs"))

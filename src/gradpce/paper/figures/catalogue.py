@@ -1,6 +1,6 @@
 """The paper's figures, and what each reads. The Snakefile imports this, so it stays light."""
 
-from gradpce.campaign.figures.catalogue import OWN_FIGURES, Entry
+from gradpce.campaign.figures.catalogue import Entry
 
 THEORY_TABLES = ("coherence", "null_space", "inner_products", "gramian", "isometry", "bounds")
 
@@ -14,7 +14,7 @@ def _entry(function: str, category: str, tables: str = "summary") -> Entry:
 
 
 # Each of the paper's gathers all the experiments that list it.
-FIGURES = OWN_FIGURES | {
+PAPER_FIGURES = {
     "headline": _entry("headline:headline", "Overview", "summary recoveries"),
     "recovery_sparsity_50": _entry("manufactured:recovery_probability", _CASE_1),
     "recovery_sparsity_150": _entry("manufactured:recovery_probability", _CASE_1),

@@ -40,15 +40,15 @@ class Manufactured(BuiltIn):
     def sampler(self, seed: Callable[[str, int], int]) -> Sampler:
         from gradpce.campaign.seeds import draw_points
         from gradpce.campaign.store.expansions import Terms
-        from gradpce.campaign.store.samples import Samples
+        from gradpce.data import Runs
         from gradpce.models import manufactured
 
-        def manufacture(replication: int, count: int) -> tuple[Samples, Terms]:
+        def manufacture(replication: int, count: int) -> tuple[Runs, Terms]:
             model = manufactured.Manufactured(
                 self.dimension, self.degree, self.sparsity, seed("coefficients", replication)
             )
             points = draw_points(seed("replication", replication), count, self.dimension)
             truth = Terms(model.basis.indices, model.coefficients).nonzero()
-            return Samples(points, model.values(points), model.gradients(points)), truth
+            return Runs.of(points, model.values(points), model.gradients(points)), truth
 
         return manufacture

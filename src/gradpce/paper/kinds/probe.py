@@ -1,18 +1,19 @@
 """Solve a built-in model again at a few stored points, to learn whether new code changed a number.
 
-`adoption` runs this, and sends pairs of a source and a folder.
+Its arguments are the model as JSON, its mesh and a folder of runs. It exits with 0 if they agree.
 """
 
-import pickle
+import json
 import sys
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
-from gradpce.campaign.planning.sources import Source
+from gradpce.campaign.kinds import parse_model
+from gradpce.campaign.kinds.base import Kind
 from gradpce.campaign.store.rows import read_rows
-from gradpce.campaign.store.samples import files_in
+from gradpce.paper.registration import register
 from gradpce.simulators import SimulationError
 
 # Above the rounding of another processor. A derivative may come from a difference.
@@ -20,13 +21,18 @@ _VALUE_TOLERANCE, _GRADIENT_TOLERANCE = 1e-10, 1e-7
 _POINTS = 3
 
 
-def agrees(source: Source, folder: Path) -> bool:
-    files = files_in(folder)
+def agrees(spec: Kind, mesh: str, folder: Path) -> bool:
+    # In format 1, a surrogate's runs lay in a folder for their level, with other columns.
+    files = sorted(folder.glob("*.parquet")) or sorted(folder.glob("[fc]*/*.parquet"))
     rows = [row for path in files[:1] + files[1:][-2:] for row in read_rows(path)]
-    rows = [row for row in rows if row["status"] == "ok"]
+    rows = [
+        {"value": row.get("values"), "gradient": row.get("gradients")} | row
+        for row in rows
+        if row["status"] == "ok"
+    ]
     # Those with a gradient come first, and of them the farthest out, where solvers differ most.
     rows.sort(key=lambda row: (row["with_gradient"], np.linalg.norm(row["point"])), reverse=True)
-    with closing(source.spec.open(source.mesh, folder)) as simulator:
+    with closing(spec.open(mesh, folder)) as simulator:
         for row in rows[:_POINTS]:
             try:
                 result = simulator.run(row["point"], row["with_gradient"])
@@ -45,5 +51,6 @@ def _is_close(new: np.ndarray | None, old: list[float], tolerance: float) -> boo
 
 
 if __name__ == "__main__":
-    for position, (source, folder) in enumerate(pickle.load(sys.stdin.buffer)):
-        print("\nagrees" if agrees(source, folder) else "\ndiffers", position, flush=True)
+    register()
+    model, mesh, folder = sys.argv[1:]
+    sys.exit(not agrees(parse_model(json.loads(model)), mesh, Path(folder)))
