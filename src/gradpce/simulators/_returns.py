@@ -118,8 +118,10 @@ def _gradient_rows(
     if not isinstance(derivatives, Mapping) or not set(derivatives) & set(arrays):
         raise TypeError("the values are a dict by output name, so the gradients must be one too")
     rows: dict[Any, list[Any]] = {key: [None] * array.size for key, array in arrays.items()}
-    for key in filter(derivatives.__contains__, arrays):
+    for key in arrays if outputs else filter(derivatives.__contains__, arrays):
         with _excused(key, outputs):
+            if key not in derivatives:
+                raise ValueError(f"there is no gradient of {key}")
             rows[key] = _rows(derivatives[key], arrays[key].size, inputs)
     return [row for part in rows.values() for row in part]
 

@@ -214,13 +214,14 @@ class Simulator(ABC):
             raise ValueError(f"there are {len(rows)} gradients for {len(wanted)} outputs")
         smooth, count = self._has_derivative, len(self.differentiated)
         lengths = np.array([-1 if row is None else len(row) for row in rows])
-        # Unless it is asked for by name, an output such as an axis may go without.
-        wanted = wanted & ((lengths >= 0) | bool(self.wanted))
+        # Some outputs, such as an axis, may go without.
+        wanted = wanted & (lengths >= 0)
+        if not wanted.any():
+            raise ValueError("no wanted output has a gradient")
         for k in np.flatnonzero(wanted & ~np.isin(lengths, [count, self.dimension])):
-            has = (
-                f"has {lengths[k]} entries for {count} inputs" if lengths[k] >= 0 else "is missing"
+            raise ValueError(
+                f"the gradient{_of(result, k)} has {lengths[k]} entries for {count} inputs"
             )
-            raise ValueError(f"the gradient{_of(result, k)} {has}")
         gradients = np.full((len(rows), self.dimension), np.nan)
         for length, columns in (self.dimension, np.ones_like(smooth)), (count, smooth):
             if (fitting := lengths == length).any():

@@ -66,12 +66,18 @@ class Command(Responses, LocalSimulator):
 
     def sees_order(self) -> bool:
         """Templates take the inputs by name, but a list of derivatives is in their order."""
-        return not self.templates or self.has_gradient()
+        return not (self.templates and self.read) or bool(self._with_gradient())
+
+    def returns_all(self) -> bool:
+        return bool(self.responses or self.read)
 
     def has_gradient(self) -> bool:
-        return not self.read or any(
-            isinstance(place, dict) and "gradient" in place for place in self.read.values()
-        )
+        from gradpce.simulators.names import is_wanted
+
+        return not self.read or any(is_wanted(name, self.output) for name in self._with_gradient())
+
+    def _with_gradient(self) -> list[str]:
+        return [name for name, at in self.read.items() if isinstance(at, dict) and "gradient" in at]
 
     def for_output(self, name: str) -> Self:
         """The output of that name. Failing that, all that are read, or a driver's first."""
