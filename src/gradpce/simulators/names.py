@@ -43,8 +43,9 @@ def matching(names: Sequence[str], wanted: str) -> list[int]:
 def pick(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
     """The positions of the wanted outputs, or of all if none is named. Raises ValueError."""
     found: list[int] = []
+    places = {name: [k] for k, name in enumerate(names)} if len(wanted) > 1 else {}
     for one in wanted:
-        if not (positions := matching(names, one)):
+        if not (positions := places.get(one) or matching(names, one)):
             raise ValueError(f"there is no output {one!r} among {summary(names)}")
         found += positions
     return list(dict.fromkeys(found) or range(len(names)))

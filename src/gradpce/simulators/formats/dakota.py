@@ -5,6 +5,7 @@ The formats are those of the Dakota 6 User's Manual, under Variables and Respons
 
 import codecs
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from typing import Any
 
 from gradpce.errors import InputError
 from gradpce.simulators.formats import Reading
-from gradpce.simulators.names import is_wanted, matching, name_responses, pick, summary
+from gradpce.simulators.names import is_wanted, is_wildcard, matching, name_responses, pick, summary
 
 PARAMETERS, RESULTS = "params.in", "results.out"
 MAX_RESULTS_BYTES = 16_000_000
@@ -61,25 +62,20 @@ class DakotaFiles:
         self._wanted = tuple(wanted or self._responses[:1])
         self._differentiated, self._aprepro = differentiated, aprepro
         self._active_set_vector = active_set_vector
-        for one in self._wanted:
-            if not self._serving([one]):
+        # The responses that hold a wanted output. Either may be a wildcard.
+        asked = set(self._wanted) & set(self._responses)
+        for one in sorted(set(self._wanted) - asked):
+            holders = {r for r in self._responses if is_wanted(r, [one]) or matching([one], r)}
+            if not holders:
                 raise InputError(f"output {one!r} is not among the responses {summary(responses)}")
-
-    def _serving(self, wanted: Sequence[str]) -> list[str]:
-        """The responses that hold these outputs. Either may be a wildcard."""
-        loose = [one for one in wanted if one not in self._responses]
-        return [
-            name
-            for name in self._responses
-            if name in wanted
-            or any(is_wanted(name, [one]) or matching([one], name) for one in loose)
-        ]
+            asked |= holders
+        self._asked = [name for name in self._responses if name in asked]
 
     def write(self, run: Path, point: Mapping[str, Any], gradient: bool) -> None:
         for name, entry in point.items():
             if isinstance(entry, str) and (not entry.isprintable() or '"' in entry or not entry):
                 raise InputError(f"Dakota's files cannot hold the level {entry!r} of {name}")
-        asked = self._serving(self._wanted) if gradient else []
+        asked = self._asked if gradient else []
         text = format_parameters(
             list(point),
             list(point.values()),
@@ -101,7 +97,7 @@ class DakotaFiles:
             results = read_results(run / RESULTS, self._responses)
             if status != 0 and not results.terminated:
                 raise ValueError("its last number may be cut short")
-            names = results.names(self._responses, self._serving(self._wanted))
+            names = results.names(self._responses, self._asked)
             wanted = pick(names, self._wanted)
             if any(results.labels[k] != names[k] for k in wanted) and self._asked_otherwise(run):
                 raise ValueError("it answers a request for other responses")
@@ -110,8 +106,7 @@ class DakotaFiles:
         reading = Reading(results.values, names if self._is_named else [])
         try:
             if gradient:
-                asked = [k for one in self._serving(self._wanted) for k in matching(names, one)]
-                reading.rows = results.rows(sorted(set(asked)))
+                reading.rows = results.rows(sorted(pick(names, self._asked)))
         except ValueError as error:
             reading.gradient_failure = f"{RESULTS}: {error}"
         return reading
@@ -188,14 +183,18 @@ class Results:
             with suppress(ValueError):
                 order = name_responses(listed, len(self.values))
         labels = [label or "" for label in self.labels]
-        known = {labels[k] for one in responses for k in matching(labels, one)} - {""}
-        names = []
-        for k, (label, name) in enumerate(zip(labels, order, strict=True), 1):
-            if label in known and label in names:
-                raise ValueError(f"{labels.count(label)} values have the label {label}")
-            by_place = name if label not in known and name not in known else None
-            names.append(by_place or label or f"response_fn_{k}")
-        for one in (one for one in asked if not matching(names, one)):
+        fitting = {
+            labels[k] for one in filter(is_wildcard, responses) for k in matching(labels, one)
+        }
+        counts = Counter(filter(None, labels))
+        known = counts.keys() & {*responses, *fitting}
+        for label in (label for label in known if counts[label] > 1):
+            raise ValueError(f"{counts[label]} values have the label {label}")
+        names = [
+            (label if label in known or name in known else name) or label or f"response_fn_{k}"
+            for k, (label, name) in enumerate(zip(labels, order, strict=True), 1)
+        ]
+        for one in (one for one in sorted({*asked} - {*names}) if not matching(names, one)):
             if one in order:
                 raise ValueError(
                     f"the value of {names[order.index(one)]} stands where {one} should"
