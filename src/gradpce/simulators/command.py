@@ -261,7 +261,7 @@ class CommandSimulator(Simulator):
         outcome = (run / _OUTCOME).read_text().strip() if (run / _OUTCOME).exists() else None
         exited = re.fullmatch(rf"{_FINISHED}|exited with status (\d+)", outcome or "")
         ending = f"the command {outcome}" if outcome not in (None, _FINISHED) else ""
-        where = f"; see {run / LOG}"
+        where = f"; see {run / LOG}" if self._stdout == LOG else f"\n  See {run}"
         try:
             if outcome and not exited:
                 raise ValueError("")
@@ -280,7 +280,6 @@ class CommandSimulator(Simulator):
             if self._stdout != LOG:
                 ends = [last_lines(run / file) for file in (STDOUT, LOG) if (run / file).exists()]
                 cause = "".join([cause, *(end for end in ends if end not in cause)])
-                where = f"\n  See {run}"
             raise SimulationError(cause + where, getattr(error, "result", None)) from None
         if result.gradient_failure:
             return replace(result, gradient_failure=result.gradient_failure + where)

@@ -169,7 +169,7 @@ def _usual(layouts: list[_Layout]) -> tuple[_Layout, dict[_Layout, str]]:
     usual = max(kinds, key=lambda one: (counts[kinds[one]], len(one.entries)))
     return usual, {
         one: f"its {len(one.entries)} outputs ({summary(one.entries)}) are not the "
-        f"{len(usual.entries)} of most runs ({summary(usual.entries)}). Steps that vary need an axis"
+        f"{len(usual.entries)} of most runs ({summary(usual.entries)}). Varying steps need an axis"
         for one in kinds
         if kinds[one] != kinds[usual]
     }

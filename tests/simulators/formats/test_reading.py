@@ -66,7 +66,7 @@ def test_ways_to_find_a_curve(tmp_path, content, place):
             {"column": "dy_{input}"},
             [[10, 20], [30, 40], [50, 60]],
         ),
-        (TABLE, {"column": "y"}, {"b": {"column": "t"}, "a": {"column": "y"}}, [[2.5, 2]]),
+        (TABLE, {"column": "y"}, {"b": {"column": "t"}, "a": 0}, [[0, 2]]),
         ("y,g\n1,50\n1,60\n", {"column": "y"}, {"column": "g"}, [[50, 60]]),
         (JSON, {"key": "all.y"}, {"key": "all.g"}, [[50, 60]]),
         ("y 1 g 1 2\ny 1 g 50 60", {"pattern": r"y (\S+)"}, "g (.*)", [[50, 60]]),

@@ -25,8 +25,8 @@ class Readings:
     ) -> None:
         self._wanted, self._inputs, self._statuses = wanted, inputs, statuses
         self._places: dict[str, Place] = {}
-        # One place for the whole gradient, or one for each input.
-        self._slopes: dict[str, Place | list[Place]] = {}
+        # One place for the whole gradient, or one for each input, with None for a zero.
+        self._slopes: dict[str, Place | list[Place | None]] = {}
         for name, given in read.items():
             slopes = None
             if isinstance(given, Mapping):
@@ -39,13 +39,18 @@ class Readings:
             if not any(is_wanted(name, [one]) for name in read):
                 raise InputError(f"output: {one!r} is not among those of `read`: {', '.join(read)}")
         lists = [one if isinstance(one, list) else [one] for one in self._slopes.values()]
-        self.files = {place.file for places in [self._places.values(), *lists] for place in places}
+        self.files = {
+            place.file for places in [self._places.values(), *lists] for place in places if place
+        }
 
-    def _parse_slopes(self, given: Any, title: str, file: str) -> Place | list[Place]:
+    def _parse_slopes(self, given: Any, title: str, file: str) -> Place | list[Place | None]:
         if isinstance(given, Mapping) and set(given) & set(self._inputs) - set(WAYS):
             for name in (name for name in self._inputs if name not in given):
-                raise InputError(f"{title}: it lacks the derivative by {name}")
-            return [Place.parse(given[x], f"{title}.{x}", file=file) for x in self._inputs]
+                raise InputError(f"{title}: it lacks the derivative by {name}. Write 0 for none.")
+            return [
+                None if given[x] == 0 else Place.parse(given[x], f"{title}.{x}", file=file)
+                for x in self._inputs
+            ]
         place = Place.parse(given, title, file=file)
         return place if place.by("") == place else [place.by(name) for name in self._inputs]
 
@@ -83,7 +88,7 @@ class Readings:
         return reading
 
     def _gradient(
-        self, run: Path, slopes: Place | list[Place], take: str, numbers: np.ndarray
+        self, run: Path, slopes: Place | list[Place | None], take: str, numbers: np.ndarray
     ) -> np.ndarray:
         """A row for each value that `take` makes of `numbers`."""
         count = len(numbers) if take == "all" else 1
@@ -96,6 +101,9 @@ class Readings:
             return found[-size:].reshape(count, -1)
         columns = []
         for place in slopes:
+            if place is None:
+                columns.append(np.zeros(count))
+                continue
             found = find(run, replace(place, take=place.take or take))[0].ravel()
             if place.take or take in ("first", "last") or len(found) == count:
                 column = _taken(found, place.take or take, found)
