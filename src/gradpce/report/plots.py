@@ -221,8 +221,9 @@ def along(series: Series, joint: Joint) -> Figure:
         axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
 
     bottom.plot(x, 100 * series.errors[series.shown], color="0.15", linewidth=1)
-    place = "number in the name" if series.numbered else "place among the outputs"
-    bottom.set(xlabel=f"{place} {name}", ylabel="error, %", ylim=(0, None))
+    bottom.ticklabel_format(axis="x", scilimits=(-2, 5))
+    bottom.set(xlabel=shortened(series.axis, 60), xscale=series.scale)
+    bottom.set(ylabel="error, %", ylim=(0, None))
     figure.align_ylabels()
     return figure
 

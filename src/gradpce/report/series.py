@@ -24,14 +24,15 @@ class Series:
     """`outputs` are positions among all outputs, in order along the series, and `errors` theirs.
 
     The other arrays are of the n that are `shown`: all, or an even selection of a long series.
-    `along` (n,) is the number in each name if `numbered`, and else its place. `band` (n, 2) holds
-    the 5% and 95% quantiles, and `first` and `total` (n, d) are the Sobol indices.
+    `along` (n,) is where each lies on the `axis`: a curve's own, or else the number in its name, or
+    its place. `band` (n, 2) holds the 5% and 95% quantiles, and `first` and `total` (n, d) are the
+    Sobol indices.
     """
 
     name: str
     outputs: list[int]
     errors: np.ndarray
-    numbered: bool
+    axis: str
     shown: np.ndarray
     along: np.ndarray
     mean: np.ndarray
@@ -56,6 +57,16 @@ class Series:
         """The output that varies most."""
         return self.outputs[self.shown[int(self.variance.argmax())]]
 
+    @property
+    def scale(self) -> str:
+        """It is "log" if that spaces the steps more evenly, as it does for a sweep of frequency."""
+        x = self.along
+        if x.min() <= 0 or x.max() < 30 * x.min():
+            return "linear"
+        even = np.linspace(0, 1, len(x))
+        gaps = [abs((np.sort(u) - u.min()) / np.ptp(u) - even).max() for u in (x, np.log(x))]
+        return "log" if gaps[1] < gaps[0] else "linear"
+
     def indices(self, inputs: Sequence[str]) -> dict[str, Any]:
         """The Sobol indices of the whole series, by kind and by input."""
         return {
@@ -72,14 +83,25 @@ class Series:
 
 
 def find_series(expansion: Expansion) -> list[Series]:
-    """Each set of outputs whose names differ only in their numbers."""
+    """Each curve with an axis, and each set of outputs whose names differ only in their numbers."""
+    left = {name: output for output, name in enumerate(expansion.output_names)}
+    found = [
+        (
+            f"{curve}_*",
+            np.array([left.pop(f"{curve}_{k}") for k in range(len(points))]),
+            axis,
+            points,
+        )
+        for curve, (axis, points) in expansion.axes.items()
+        if len(points) > 1
+    ]
     groups: dict[tuple[str, ...], dict[int, list[str]]] = {}
-    for output, name in enumerate(expansion.output_names):
+    for name, output in left.items():
         parts = _NUMBER.split(name)
         groups.setdefault(tuple(parts[::2]), {})[output] = parts[1::2]
-    long = {words: members for words, members in groups.items() if len(members) >= _SHORTEST}
+    found += [_numbered(words, group) for words, group in groups.items() if len(group) >= _SHORTEST]
     errors = expansion.figures("cv_error")
-    return [_series(expansion, words, members, errors) for words, members in long.items()]
+    return [_series(expansion, errors, *one) for one in found]
 
 
 def apart(expansion: Expansion, series: Sequence[Series]) -> list[int]:
@@ -95,9 +117,10 @@ def described(expansion: Expansion, series: Sequence[Series]) -> list[int]:
     return sorted(set(chosen[: 2 * MOST_SECTIONS]))
 
 
-def _series(
-    expansion: Expansion, words: tuple[str, ...], members: dict[int, list[str]], errors: np.ndarray
-) -> Series:
+def _numbered(
+    words: tuple[str, ...], members: dict[int, list[str]]
+) -> tuple[str, np.ndarray, str, np.ndarray]:
+    """The name, the outputs in order, the axis and its points, of a series known by its names."""
     outputs, texts = np.array(list(members)), np.array(list(members.values()))
     varying = (texts != texts[0]).any(axis=0)
     marks = ["*" if varies else text for varies, text in zip(varying, texts[0], strict=True)]
@@ -105,14 +128,25 @@ def _series(
     numbers = texts[:, varying].astype(float)
     numbered = numbers.shape[1] == 1 and len(np.unique(numbers)) == len(numbers)
     along = numbers[:, 0] if numbered else np.arange(1.0, len(outputs) + 1)
-    outputs, along = outputs[along.argsort()], np.sort(along)
+    axis = f"{'number in the name' if numbered else 'place among the outputs'} {name}"
+    return name, outputs[along.argsort()], axis, np.sort(along)
+
+
+def _series(
+    expansion: Expansion,
+    errors: np.ndarray,
+    name: str,
+    outputs: np.ndarray,
+    axis: str,
+    along: np.ndarray,
+) -> Series:
     shown = np.linspace(0, len(outputs) - 1, min(len(outputs), _MOST_SHOWN)).round().astype(int)
     results = results_of(expansion, outputs[shown].tolist())
     return Series(
         name,
         outputs.tolist(),
         errors[outputs],
-        numbered,
+        axis,
         shown,
         along[shown],
         results.mean_,

@@ -21,7 +21,7 @@ def common_axis(axes: Sequence[Axis]) -> Axis:
     usual, count = Counter(points.tobytes() for points in own).most_common(1)[0]
     if count > len(own) / 2:
         return Axis(name, np.frombuffer(usual).copy())
-    low = -_common_end(np.array([-points.min() for points in own]), own)
+    low = 0.0 - _common_end(np.array([-points.min() for points in own]), own)
     high = _common_end(np.array([points.max() for points in own]), own)
     inside = [np.unique(np.r_[low, p[(p > low) & (p < high)], high]) for p in own[:_PATTERNS]]
     size = min(max(map(len, inside)), _MOST_POINTS)
