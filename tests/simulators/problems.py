@@ -1,5 +1,6 @@
 """Firedrake problems as users write them. Most have a solution that P2 elements hold exactly."""
 
+import math
 import os
 
 import numpy as np
@@ -8,11 +9,14 @@ from firedrake import (
     DirichletBC,
     Function,
     FunctionSpace,
+    LinearSolver,
     NonlinearVariationalProblem,
     NonlinearVariationalSolver,
+    PointEvaluator,
     SpatialCoordinate,
     TestFunction,
     TestFunctions,
+    TrialFunction,
     UnitSquareMesh,
     VectorFunctionSpace,
     as_vector,
@@ -24,6 +28,7 @@ from firedrake import (
     inner,
     solve,
     split,
+    sqrt,
 )
 
 
@@ -91,8 +96,8 @@ def cooling(mesh, p):
     form = (((u - old) / 0.1 + p["k"] * u - p["f"] * time) * v + inner(grad(u), grad(v))) * dx
     solver = NonlinearVariationalSolver(NonlinearVariationalProblem(form, u))
     history = []
-    for step in 1, 2, 3:
-        time.assign(0.1 * step)
+    for _ in range(3):
+        time.assign(time + 0.1)
         solver.solve()
         old.assign(u)
         history.append(assemble(u * dx))
@@ -112,19 +117,66 @@ def through_numpy(mesh, p):
     return product(mesh, p | {"f": Constant(1 + 1e-5 * np.exp(float(p["f"])))})
 
 
-def changed_in_place(mesh, p):
-    weight = Function(FunctionSpace(mesh, "CG", 1)).assign(1)
-    first = assemble(weight * p["k"] * p["f"] * p["g"] * dx)
-    weight.dat.data[:] = 2
-    return first + assemble(weight * p["k"] * p["f"] * p["g"] * dx)
-
-
 def partly_frozen(mesh, p):
     return product(mesh, p) * float(p["g"])
 
 
+def root(mesh, p):
+    return math.sqrt(product(mesh, p))
+
+
+def excess(mesh, p):
+    """It is 0 in the middle of the ranges, and wherever k and f rise or fall together."""
+    return max(0, float(p["k"]) - float(p["f"]) + 0.5)
+
+
+def with_a_penalty(mesh, p):
+    return product(mesh, p) + max(0, float(product(mesh, p)) - 10)
+
+
 def with_a_branch(mesh, p):
     return product(mesh, p) * (2 if float(p["k"]) > 2.3 else 1)
+
+
+def by_name(mesh, p):
+    """One worker for many problems: the input n names one."""
+    return globals()[p["n"]](mesh, p)
+
+
+def bounded(mesh, p):
+    """Firedrake's tape refuses a variational inequality."""
+    u = Function(FunctionSpace(mesh, "CG", 1))
+    problem = NonlinearVariationalProblem((u - p["k"]) * TestFunction(u.function_space()) * dx, u)
+    solver = NonlinearVariationalSolver(problem, solver_parameters={"snes_type": "vinewtonrsls"})
+    solver.solve(bounds=[Function(u.function_space()).assign(limit) for limit in (-9.0, 9.0)])
+    return assemble(u * dx)
+
+
+def arithmetic(mesh, p):
+    """With J = k f g, this is √J k + J²."""
+    total = product(mesh, p)
+    scaled = Function(FunctionSpace(mesh, "CG", 1)).assign(2 * p["k"])
+    scaled *= sqrt(total)
+    return assemble(scaled * dx) / 2 + total * p["k"] * p["f"] * p["g"]
+
+
+def assembled(mesh, p):
+    """The heat, and the temperature at x = 1/2, where -k u'' = f with u = g at both ends."""
+    space = FunctionSpace(mesh, "CG", 2)
+    u, v = Function(space), TestFunction(space)
+    stiffness = p["k"] * inner(grad(TrialFunction(space)), grad(v)) * dx
+    matrix = assemble(stiffness, bcs=DirichletBC(space, p["g"], (1, 2)))
+    load = assemble(p["f"] * v * dx)
+    solve(matrix, u, load)
+    heat = assemble(u * dx)
+    LinearSolver(matrix).solve(u, load)
+    return [heat, PointEvaluator(mesh, [(0.9, 0.1), (0.5, 0.3)]).evaluate(u)[1]]
+
+
+def fields(mesh, p):
+    u = temperature(mesh, p["k"], p["f"], p["g"])
+    slope = Function(VectorFunctionSpace(mesh, "DG", 0)).interpolate(grad(u))
+    return {"T": u, "slope": slope, "heat": assemble(u * dx)}
 
 
 def discrete(mesh, p):

@@ -3,7 +3,7 @@ import pytest
 
 from gradpce.errors import InputError
 from gradpce.simulators import SimulationError, Simulator
-from gradpce.simulators.derivatives import check_gradient
+from gradpce.simulators.derivatives import check_gradient, confirm_flat
 
 COUNT = 40
 # Units that differ by many orders, as a modulus and a thickness do.
@@ -70,3 +70,10 @@ def test_a_failed_first_run_moves_the_check_and_all_failing_gives_the_cause():
     assert "agrees" in Exponential(fails=lambda z: np.abs(z).max() < 0.3).verdict()
     with pytest.raises(InputError, match="all failed.*tangled mesh"):
         Exponential(fails=lambda z: True).verdict()
+
+
+def test_a_gradient_of_zero_is_dropped_only_if_the_value_moves():
+    point = 0.5 * SCALES
+    for model, is_kept in (Exponential(factors=0), False), (Exponential(weights=0), True):
+        result = confirm_flat(model, point, model.run(point, gradient=True))
+        assert (result.gradients is not None, result.gradient_failure is None) == (is_kept, is_kept)

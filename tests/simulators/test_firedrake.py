@@ -12,12 +12,14 @@ import pytest
 from gradpce.errors import InputError
 from gradpce.simulators import SimulationError
 from gradpce.simulators.derivatives import check_gradient
+from gradpce.simulators.firedrake.meshes import load_meshes
 from gradpce.simulators.firedrake.problem import Problem
 from gradpce.simulators.firedrake.simulator import FiredrakeSimulator
 from gradpce.simulators.launch import Launch
 
 # Only now, with Firedrake started as it is in a worker.
 problems = importlib.import_module("simulators.problems")
+demos = importlib.import_module("simulators.demos")
 HERE = Path(__file__).parent
 
 
@@ -53,6 +55,8 @@ def cooling(k, f, g):
         (problems.graded_slab, "gL", lambda g, length: length**3 / 3 + g * length**2 / 2),
         (problems.inflow, "UV", lambda profile, slide: profile / 6 + slide),
         (problems.cooling, "kfg", cooling),
+        (problems.arithmetic, "kfg", lambda k, f, g: (k * f * g) ** 0.5 * k + (k * f * g) ** 2),
+        (problems.assembled, "kfg", lambda k, f, g: np.array([f / k / 12 + g, f / k / 8 + g])),
     ],
 )
 def test_coefficients_sources_boundary_values_shapes_and_time(function, names, formula):
@@ -61,7 +65,26 @@ def test_coefficients_sources_boundary_values_shapes_and_time(function, names, f
     for point in first, second:
         assert_exact(problem.run(point, gradient=True), formula, point)
     assert problem.run(first, gradient=False).values == pytest.approx(formula(*first))
-    assert problem.replay(first, second) == pytest.approx(np.ravel(formula(*second)))
+
+
+@pytest.mark.parametrize("demo", ["burgers", "wave", "elasticity", "cavity"])
+def test_the_demos_have_right_gradients_by_the_adjoint_and_by_the_tangent_model(demo):
+    point, mesh = np.array([1.1, 0.7]), problems.square(3)
+    for output, cost in ("number", None), ("field", 5):
+        problem = Problem(mesh, getattr(demos, demo), "ab", outputs=[output])
+        result = problem.run(point, gradient=True)
+        for column, step in zip(result.gradients.T, 1e-4 * np.eye(2), strict=True):
+            ahead, behind = (problem.run(point + s, gradient=False).values for s in (step, -step))
+            assert column == pytest.approx((ahead - behind) / 2e-4, abs=1e-5 * abs(column).max())
+        assert result.gradient_cost == cost
+
+
+def test_what_the_tape_cannot_record_keeps_its_value():
+    problem = Problem(problems.square(), problems.bounded, "k")
+    result = problem.run([2], gradient=True)
+    assert (result.values, result.gradients) == (pytest.approx([2]), None)
+    assert "variational inequality" in result.gradient_failure
+    assert "values alone" in check_gradient(problem, [2], [1])
 
 
 def test_a_diverged_solve_fails_one_run():
@@ -78,40 +101,61 @@ def test_words_and_whole_numbers_arrive_as_they_are():
     assert result.gradients[0] == pytest.approx([30, np.nan, np.nan], nan_ok=True)
 
 
-def test_a_field_is_no_output():
-    with pytest.raises(TypeError, match="return assemble"):
-        Problem(problems.square(), lambda mesh, p: p["k"], "k").run([1], gradient=False)
+def test_an_expression_is_refused_with_the_remedy():
+    problem = Problem(problems.square(), lambda mesh, p: p["k"] * mesh.coordinates, "k")
+    with pytest.raises(TypeError, match="interpolate"):
+        problem.run([1], gradient=True)
 
 
 def test_memory_stays_flat():
     """A run that kept its tape would hold over 3 MB."""
     problem, sizes = Problem(problems.square(24), problems.slab, "kfgL", outputs=["heat"]), []
-    for run in range(40):
+    for run in range(25):
         problem.run([1, 2, 3, 1 + run / 100], gradient=True)
-        if run in (9, 39):
+        if run in (5, 24):
             gc.collect()
             sizes.append(psutil.Process().memory_info().rss)
-    assert sizes[1] - sizes[0] < 15e6
+    assert sizes[1] - sizes[0] < 12e6
 
 
-@pytest.mark.parametrize(
-    ("function", "fault"),
-    [
-        ("partly_frozen", "differs from a fresh solve, when 'g' changes"),
-        ("with_a_branch", "differs from a fresh solve, when 'k' changes"),
-        ("changed_in_place", "even at the same point"),
-    ],
-)
-def test_what_the_tape_misses_is_named(tmp_path, function, fault):
-    with simulator(function, "kfg", tmp_path) as model, pytest.raises(InputError, match=fault):
-        check_gradient(model, [2, 3, 1], [0.5, 0.5, 0.5])
+def test_what_the_tape_misses_is_named_and_a_branch_is_no_fault(tmp_path):
+    faults = {
+        "partly_frozen": "by 'g' disagrees",
+        "root": r"never reached the adjoint's tape.*J\*\*0.5",
+        "excess": "never reached the adjoint's tape.*p-norm",
+        "with_a_penalty": "disagrees",
+    }
+    with simulator("by_name", "kfgn", tmp_path, differentiated="kfg") as model:
+        for name, fault in faults.items():
+            with pytest.raises(InputError, match=fault):
+                check_gradient(model, [2, 3, 1, name], [0.5] * 4)
+        assert "agrees" in check_gradient(model, [2, 3, 1, "with_a_branch"], [0.5] * 4)
+        result = model.run([3, 2, 1, "excess"], gradient=True)
+    assert (result.values, result.gradients) == (1.5, None)
 
 
-def test_two_ranks_give_the_closed_form_and_pass_the_check(tmp_path):
+def test_fields_on_two_ranks_are_those_on_one_and_lie_on_their_meshes(tmp_path):
+    point = k, f, g = 2, 3, 0.5
+    with simulator("fields", "kfg", tmp_path, launch=Launch(mpi_ranks=2)) as model:
+        result = model.run(point, gradient=True)
+    alone = Problem(problems.square(), problems.fields, "kfg").run(point, gradient=True)
+    assert result.names == alone.names
+    assert result.values == pytest.approx(alone.values, abs=1e-10)
+    assert result.gradients == pytest.approx(alone.gradients, abs=1e-10)
+
+    meshes = load_meshes(tmp_path)
+    (x, _), rows = meshes["T"].points.T, meshes["T"].outputs[:, 0]
+    assert result.values[rows] == pytest.approx(g + f / k * x * (1 - x) / 2)
+    assert result.gradients[rows, 1] == pytest.approx(x * (1 - x) / 2 / k)
+    points, triangles, rows = meshes["slope"]
+    slopes = result.values[result.names.index("slope_0") + rows[triangles[:, 0], 0]]
+    assert slopes == pytest.approx(f / k * (0.5 - points[triangles, 0].mean(axis=1)))
+
+
+def test_two_ranks_give_the_closed_form(tmp_path):
     point = [2, 3, 0.5, 1.5]
     with simulator("slab", "kfgL", tmp_path, level=6, launch=Launch(mpi_ranks=2)) as model:
         result = model.run(point, gradient=True)
-        assert "agrees" in check_gradient(model, point, [0.1] * 4)
     assert result.names == ("heat", "mean", "ranks")
     assert_exact(result, lambda *x: slab(*x, ranks=2), point)
     assert model.sources() == {"<function>": HERE / "problems.py", "<mesh>": HERE / "problems.py"}

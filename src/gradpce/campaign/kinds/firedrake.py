@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ from gradpce.campaign.kinds.own import LocalSimulator, source_of
 from gradpce.campaign.store.digests import Code, file_digest
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gradpce.estimator import SparsePCE
     from gradpce.simulators import Simulator
 
 
@@ -53,6 +57,29 @@ class Firedrake(LocalSimulator):
         return FiredrakeSimulator(
             self.mesh, self.function, directory=directory, level=level, **self.options()
         )
+
+
+def write_fields(pce: SparsePCE, runs: Path, directory: Path) -> dict[str, Figure]:
+    """Write a .vtu file for each whole field among the outputs, and return its figure by its name.
+
+    `runs` is the directory that the model was opened with.
+    """
+    from gradpce.report import plots
+    from gradpce.report.fields import FieldMaps
+    from gradpce.simulators.firedrake.meshes import load_meshes
+    from gradpce.simulators.names import curve_of, steps
+
+    figures, names = {}, pce.output_names_
+    places = {name: k for k, name in enumerate(names)}
+    for name, mesh in load_meshes(runs).items():
+        name = name or curve_of(names[0])
+        outputs = [places.get(one, -1) for one in steps(name, mesh.outputs.max() + 1)]
+        if -1 not in outputs:
+            maps = FieldMaps(pce._fitted(), outputs, mesh)
+            maps.write(directory / (re.sub(r"[^\w-]", "_", name) + ".vtu"))
+            with plots.styled():
+                figures[name] = maps.figure()
+    return figures
 
 
 def _entry(name: str) -> Any:

@@ -38,8 +38,10 @@ class _Combination(pyadjoint.Block):
         function.dat.data_wo[:] = self._fields @ [float(weight) for weight in weights]
         return function
 
-    def recompute_component(self, inputs: Any, variable: Any, index: int, prepared: Any) -> Any:
-        return self.combine(inputs)
+    def evaluate_tlm_component(
+        self, inputs: Any, tangents: Any, variable: Any, index: int, prepared: Any = None
+    ) -> Any:
+        return self.combine([0.0 if tangent is None else tangent for tangent in tangents])
 
     def prepare_evaluate_adj(self, inputs: Any, adjoints: Any, relevant: Any) -> np.ndarray:
         return self._space.comm.allreduce(adjoints[0].dat.data_ro @ self._fields)
