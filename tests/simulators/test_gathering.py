@@ -67,8 +67,11 @@ def test_curves_with_steps_of_their_own_are_interpolated_and_the_error_is_told()
 
 
 def test_runs_that_all_end_elsewhere_share_the_range_that_all_cover():
-    runs = gather([decay(1, np.linspace(0, end, 20)) for end in (2.2, 2, 2.6, 3)], [], "y")
-    assert (runs.axes["y"].points[-1], runs.causes) == (2, [None] * 4)
+    results = [decay(1, np.linspace(0, end, int(9 * end))) for end in (2.2, 3, 2.6, 2)]
+    first = gather(results[:3], [], "y")
+    runs = gather(results, [], "y", earlier=first)
+    assert (first.axes["y"].points[-1], runs.axes["y"].points[-1]) == (2.2, 2)
+    assert (runs.names, runs.causes) == (first.names, [None] * 4)
 
 
 @pytest.mark.parametrize(

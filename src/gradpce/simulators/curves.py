@@ -8,21 +8,29 @@ import numpy as np
 from gradpce.simulators.interface import Axis
 
 _MOST_POINTS = 1000
-# The first runs set the spacing, so that later ones leave the steps where they are.
+# This many runs set the spacing.
 _PATTERNS = 8
 # Programs print an axis to about seven digits.
 _ROUNDING = 1e-6
 
 
-def common_axis(axes: Sequence[Axis]) -> Axis:
-    """The axis that most runs have, or else one that is as fine as theirs, wherever they are."""
+def common_axis(axes: Sequence[Axis], earlier: Axis | None = None) -> Axis:
+    """The axis that most runs have, or else one that is as fine as theirs, wherever they are.
+
+    An `earlier` one is kept, but squeezed into the range that the runs now have in common.
+    """
     name = axes[0].name
     own = [axis.points for axis in axes if np.isfinite(axis.points).all()] or [np.zeros(1)]
     usual, count = Counter(points.tobytes() for points in own).most_common(1)[0]
-    if count > len(own) / 2:
+    if count > len(own) / 2 and earlier is None:
         return Axis(name, np.frombuffer(usual).copy())
     low = 0.0 - _common_end(np.array([-points.min() for points in own]), own)
     high = _common_end(np.array([points.max() for points in own]), own)
+    if earlier is not None:
+        ends = np.array([earlier.points.min(), earlier.points.max()])
+        is_covered = max(low - ends[0], ends[1] - high) <= _ROUNDING * np.ptp(ends)
+        squeezed = np.interp(earlier.points, ends, np.clip(ends, low, high))
+        return earlier if is_covered else Axis(name, squeezed)
     inside = [np.unique(np.r_[low, p[(p > low) & (p < high)], high]) for p in own[:_PATTERNS]]
     size = min(max(map(len, inside)), _MOST_POINTS)
     # Evenly in the mean of the runs' own counts of steps.

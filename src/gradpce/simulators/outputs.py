@@ -85,6 +85,7 @@ def gather(
     name: str,
     axes: Mapping[str, Any] | None = None,
     like: Gathered | None = None,
+    earlier: Gathered | None = None,
 ) -> Gathered:
     """The outputs that most runs have, with each curve on one axis.
 
@@ -99,6 +100,8 @@ def gather(
         By curve: the name of the output that is its axis, or ``{name: points}``.
     like
         Runs whose axes these are to share.
+    earlier
+        The first of these runs. Their axes are kept as far as the later runs cover them.
     """
     causes: list[str | None] = ["it gave no value" if one is None else None for one in results]
     layouts: dict[Any, _Layout] = {}
@@ -119,7 +122,10 @@ def gather(
         causes[k] = odd[runs.pop(k)[1]]
     shared = {
         curve: (like and like.axes.get(curve))
-        or common_axis([layout.axes_of(result)[curve] for result, layout in runs.values()])
+        or common_axis(
+            [layout.axes_of(result)[curve] for result, layout in runs.values()],
+            earlier.axes.get(curve) if earlier else None,
+        )
         for curve in usual.curves
     }
     curves = {curve: steps(curve, len(axis.points)) for curve, axis in shared.items()}
