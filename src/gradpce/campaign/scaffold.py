@@ -69,7 +69,7 @@ def _advice(target: Path, example: str, files: dict[Path, bytes]) -> str:
     lines.append(f"and open {next(iter(pages), results / 'answers.txt')}.")
     lines.append(f"Then put your own problem in {EXAMPLES[example]}, inputs.yaml and config.yaml.")
     if pages:
-        lines.append("`gradpce run --try` shows one run of it, with what was written and read.")
+        lines.append("`gradpce run config.yaml --try` makes one run, and shows what was read.")
     if _STUDY in files:
         lines.append("`gradpce run study.yaml` measures how much the gradients save.")
     elif example == "table":

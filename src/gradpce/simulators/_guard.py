@@ -3,7 +3,7 @@
 Usage: ``python _guard.py LIFELINE PROGRAM [ARGUMENT ...]``, where LIFELINE is the descriptor of a
 socket to the caller. The guard answers on it with how the program ended, as JSON. The kernel
 closes the socket however the caller dies, even by SIGKILL, and the guard then ends the program.
-It also keeps the log short, which is its standard error, opened to read and to append.
+It also keeps its standard output and error short, if they are files that it can read and append to.
 
 It starts once for each simulation, so it imports neither gradpce nor NumPy.
 """
@@ -48,8 +48,9 @@ def wait(program: subprocess.Popen, lifeline: int, signals: int) -> int | None:
     """The program's exit code, or None if the caller or a signal says to stop first."""
     while True:
         ready, _, _ = select.select([lifeline, signals], [], [], 0.5)
-        with contextlib.suppress(OSError):
-            shorten(sys.stderr.fileno())
+        for log in sys.stdout, sys.stderr:
+            with contextlib.suppress(OSError):
+                shorten(log.fileno())
         if not ready:
             continue
         if lifeline in ready or set(os.read(signals, 512)) != {signal.SIGCHLD}:

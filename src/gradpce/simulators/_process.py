@@ -61,8 +61,8 @@ class GuardedProcess:
     ) -> None:
         """The descriptors in `hold` stay open until the last of the processes has gone.
 
-        `log` is kept short if it is opened as "a+b". It gets the standard output too, unless that
-        goes to `stdout`.
+        `log` gets the standard output too, unless that goes to `stdout`. Either is kept short if
+        it is opened as "a+b".
         """
         self._program = arguments[0]
         self._lifeline, far_end = socket.socketpair()

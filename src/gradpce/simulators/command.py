@@ -236,10 +236,11 @@ class CommandSimulator(Simulator):
         folders = str(run), ".", str(self._base), environment.get("PATH", os.defpath)
         environment |= {"PATH": os.pathsep.join(folders), "PWD": str(run)}
         deadline = self._timeout and time.monotonic() + self._timeout
-        outcome = _FINISHED
+        # What is to be read stays whole until it has been.
+        outcome, mode = _FINISHED, "ab" if self._stdout in self._answers else "a+b"
         for number, words in enumerate(steps, 1):
             prefix = self._launch.prefix(self._base) if self._steps.launched[number - 1] else []
-            with open(run / LOG, "a+b") as log, open(run / self._stdout, "ab") as stdout:
+            with open(run / LOG, "a+b") as log, open(run / self._stdout, mode) as stdout:
                 process = GuardedProcess(prefix + words, run, log, environment, [lock], stdout)
             try:
                 code = process.wait(deadline and max(0, deadline - time.monotonic()))
@@ -259,28 +260,30 @@ class CommandSimulator(Simulator):
     def _read(self, run: Path, gradient: bool) -> Result:
         """A run's result, or SimulationError with the reason why it has none."""
         outcome = (run / _OUTCOME).read_text().strip() if (run / _OUTCOME).exists() else None
-        exited = re.fullmatch(rf"{_FINISHED}|exited with status (\d+)", outcome or "")
-        ending = f"the command {outcome}" if outcome not in (None, _FINISHED) else ""
         where = f"; see {run / LOG}" if self._stdout == LOG else f"\n  See {run}"
+
+        def failure(cause: object, rest: Result | None = None) -> SimulationError:
+            ending = outcome not in (None, _FINISHED) and f"the command {outcome}"
+            text = ", and ".join(map(str, filter(None, [ending, cause])))
+            for file in (STDOUT, LOG) if self._stdout == STDOUT else ():
+                if (run / file).exists() and (lines := last_lines(run / file)) not in text:
+                    text += lines
+            return SimulationError(text + where, rest)
+
+        exited = re.fullmatch(rf"{_FINISHED}|exited with status (\d+)", outcome or "")
+        if outcome and not exited:
+            raise failure(None)
         try:
-            if outcome and not exited:
-                raise ValueError("")
-            reading = self._reader.read(run, gradient, exited and int(exited[1] or 0))
-            rows = reading.rows if gradient and not reading.gradient_failure else None
-            try:
-                result = self._result(
-                    reading.values, rows, reading.gradient_failure, reading.names, reading.axes
-                )
-            except SimulationError as error:
-                raise SimulationError(reading.failure or str(error), error.result) from None
-            if reading.failure:
-                raise SimulationError(reading.failure, result)
-        except (ValueError, SimulationError) as error:
-            cause = ", and ".join(filter(None, [ending, str(error)]))
-            if self._stdout != LOG:
-                ends = [last_lines(run / file) for file in (STDOUT, LOG) if (run / file).exists()]
-                cause = "".join([cause, *(end for end in ends if end not in cause)])
-            raise SimulationError(cause + where, getattr(error, "result", None)) from None
+            found = self._reader.read(run, gradient, int(exited[1] or 0) if exited else None)
+        except ValueError as error:
+            raise failure(error) from None
+        rows = found.rows if gradient and not found.gradient_failure else None
+        try:
+            result = self._result(
+                found.values, rows, found.gradient_failure, found.names, found.axes
+            )
+        except SimulationError as error:
+            raise failure(found.failure or error, error.result) from None
         if result.gradient_failure:
             return replace(result, gradient_failure=result.gradient_failure + where)
         return result

@@ -90,7 +90,7 @@ class DakotaFiles:
 
     def read(self, run: Path, gradient: bool, status: int | None) -> Reading:
         if status == _NOT_STARTED:
-            raise ValueError("so its results do not count")
+            raise ValueError("its results do not count")
         if not (run / RESULTS).is_file():
             raise ValueError(f"it wrote no {RESULTS}")
         try:
