@@ -3,7 +3,7 @@
 python benchmarks/outputs.py [series ...] [--compared N] [--transform auto] [--field]
 
 The cost is the CPU time of the joint fit over the mean time of a single one. Errors are RMS on
-fresh points, over evenly spaced outputs. --field measures the memory for 100,000 outputs instead.
+fresh points, over outputs that are spaced more closely at first. --field measures the memory for 100,000 outputs instead.
 """
 
 import argparse
@@ -12,10 +12,12 @@ import time
 import warnings
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 from gradpce import SparsePCE
 
+# An error under twice this share of the standard deviation counts as no loss.
+NEGLIGIBLE = 5e-5
 STEPS = np.linspace(0.001, 1, 1000)
 
 
@@ -39,6 +41,18 @@ def pulse(x, t=STEPS):
     return (1 + 0.2 * x[:, [2]]) * np.exp(-(((t - centre) / width) ** 2))
 
 
+def predators(x, t=STEPS[4::5] * 10):
+    """The prey of Lotka and Volterra, which is almost linear at first and then ever harder."""
+    a, b = 3 + 2 * x[:, 0], 2.75 + 2.25 * x[:, 1]
+
+    def rates(_, logs):
+        u, v = np.exp(logs).reshape(2, -1)
+        return np.append(a - b * v, u - 3)
+
+    found = integrate.solve_ivp(rates, (0, 10), np.zeros(2 * len(x)), "DOP853", t, rtol=1e-11, atol=1e-12)
+    return np.exp(found.y[: len(x)])
+
+
 def two_units(x):
     """Two series that differ by 10¹² in size, and two plain outputs beside them."""
     plain = np.column_stack([x[:, 0] + 2 * x[:, 3], x[:, 1] * x[:, 2]])
@@ -59,6 +73,7 @@ PROBLEMS = {
     "cooling": (cooling, 10, 30, True, 0),
     "growth": (growth, 4, 50, False, 0),
     "pulse": (pulse, 3, 40, True, 0),
+    "predators": (predators, 2, 100, False, 0),
     "noisy": (growth, 4, 50, False, 0.003),
     "two_units": (two_units, 4, 30, True, 0),
     "unrelated": (unrelated, 10, 40, False, 0),
@@ -87,7 +102,7 @@ def compare(name, n_compared, transform, rng):
     gradients = (
         gradients_of(function, x) if with_gradients else np.full((*y.shape, dimension), np.nan)
     )
-    some = ((np.arange(n_compared) + 0.5) * y.shape[1] / n_compared).astype(int)
+    some = np.unique((np.linspace(0, 1, n_compared) ** 1.5 * (y.shape[1] - 1)).astype(int))
     alone = [timed_fit(x, y[:, k], gradients[:, k], transform) for k in some]
     pce, seconds = timed_fit(x, y, gradients, transform)
 
@@ -95,8 +110,7 @@ def compare(name, n_compared, transform, rng):
     errors = np.sqrt(np.mean((predicted - truth) ** 2, axis=0))
     singly = np.column_stack([one.predict(fresh) for one, _ in alone]) - truth[:, some]
     singly, spreads = np.sqrt(np.mean(singly**2, axis=0)), truth.std(axis=0)
-    exact = 1e-9 * spreads[some]
-    ratios = (errors[some] + exact) / (singly + exact)
+    ratios = errors[some] / np.maximum(singly, NEGLIGIBLE * spreads[some])
     print(
         f"{name:18} fitted {len(pce._fitted().fitted_qualities):3}"
         f"  cost {seconds / np.mean([one for _, one in alone]):5.1f}"

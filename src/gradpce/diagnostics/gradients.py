@@ -117,7 +117,9 @@ def against_terms(
         return []
     effects = np.sqrt(coef**2 @ (basis.indices > 0))
     count = min(np.count_nonzero(coef), _MOST_TERMS, (len(points) + len(given)) // 3)
-    basis = basis.subset(np.append(0, 1 + np.argsort(-abs(coef[1:]))[:count]))
+    # A fit bends its high degrees to suit wrong gradients, so those count for less.
+    sizes = abs(coef) * 0.3 ** basis.indices.sum(axis=1)
+    basis = basis.subset(np.append(0, 1 + np.argsort(-sizes[1:])[:count]))
     slopes = np.vstack([basis.gradients(x)[0, k] for x, k in zip(points, known, strict=True)])
     matrix, data = np.vstack([basis.values(points), slopes]), np.append(values, given)
     solution = np.linalg.pinv(matrix, 1e-10)

@@ -102,9 +102,9 @@ TEMPLATES = {
         "from {error:.1%} to {lower}. Set transform to 'log' or 'auto'"
     ),
     "past the bounds": (
-        "the polynomial of {output} passes its bounds for {share:.1%} of the inputs' values, "
-        "although no run reaches them. It is cut off there, so results near a bound are rough. "
-        "Add runs where the output is extreme"
+        "the polynomial of {output} passes its bounds, although no run reaches them. What is cut "
+        "off has an RMS of {share:.0%} of the standard deviation, so results near a bound are "
+        "rough. Add runs where the output is extreme"
     ),
     "impossible quantile": (
         "the {level:.4g} quantile of {output} is {value:.3g}, but every run is {side} {bound:g} "

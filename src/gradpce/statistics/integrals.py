@@ -141,5 +141,7 @@ def _pooled(
         plain, separable = np.split(values, 2, axis=-1)
         corrected = plain - separable + known
         better = corrected[1:].std(axis=0) <= plain[1:].std(axis=0)
+        # A polynomial that soars beyond all the points has an integral that they know nothing of.
+        better &= abs(known - separable[0]) <= 4 * separable[1:].std(axis=0) + 1e-9
         values = np.where(better, corrected, plain)
     return Integral(values[0], values[1:].std(axis=0, ddof=1) / np.sqrt(BLOCKS))

@@ -19,7 +19,7 @@ _NO_BETTER = 0.95
 _FEWEST_POINTS, _EXACT = 8, 1e-6
 # Below this error a logarithm has little to gain, and a gain of less than this factor is not clear.
 _GOOD_ENOUGH, _CLEARLY = 0.005, 0.4
-_MUCH_CUT = 0.005
+_MUCH_CUT = 0.02
 
 
 def before_fit(fitter: Fitter) -> Iterator[Diagnostic]:
@@ -70,8 +70,8 @@ def _solve(fitter: Fitter, output: int, one: Candidate) -> Iterator[Diagnostic]:
         facts["gradients"] = ", or gradients" if no_line else ""
         yield Diagnostic("too few runs", output, facts=facts)
     yield from (replace(found, output=output) for found in getattr(fit, "diagnostics", ()))
-    if one.cut > _MUCH_CUT:
-        yield Diagnostic("past the bounds", output, facts={"share": one.cut})
+    if one.cut > _MUCH_CUT * one.spread:
+        yield Diagnostic("past the bounds", output, facts={"share": one.cut / one.spread})
     if one.coarse_weight == 0 and not one.cv_error < _EXACT:
         yield Diagnostic("coarse of no use", output)
 

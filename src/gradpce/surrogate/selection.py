@@ -26,7 +26,7 @@ _SETTLED, _EXACT = 0.8, 1e-9
 class Candidate:
     """A `fit` of one output after `transform`, with its `error` and `spread` in its own units.
 
-    `cut` is the probability with which the polynomial passes a bound that no run has reached.
+    `cut` is the RMS of what is cut off the polynomial at a bound that no run has reached.
     """
 
     fit: Fit
@@ -126,7 +126,8 @@ class Fitter:
         error = root_mean_square(transform.std(u, stds))
         spread = standard_deviation(y if posterior else values)
         spread = math.hypot(spread, error) if posterior else spread
-        return Candidate(fit, transform, error, spread, float(passed.mean()), weight)
+        cut = root_mean_square((uncut - y) * passed)
+        return Candidate(fit, transform, error, spread, cut, weight)
 
 
 def in_better_variables(
@@ -157,7 +158,7 @@ def in_better_variables(
 
 def _better(new: Candidate, old: Candidate) -> bool:
     if old.cut > 0 == new.cut:
-        return new.error < _WORTH_A_BOUND * old.error
+        return new.error < _WORTH_A_BOUND * math.hypot(old.error, old.cut)
     worth = 1.0 if old.transform.link else _WORTH_A_TRANSFORM
     return old.cv_error > _EXACT and new.error < worth * old.error
 
