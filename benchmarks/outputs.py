@@ -3,7 +3,8 @@
 python benchmarks/outputs.py [series ...] [--compared N] [--transform auto] [--field]
 
 The cost is the CPU time of the joint fit over the mean time of a single one. Errors are RMS on
-fresh points, over outputs that are spaced more closely at first. --field measures the memory for 100,000 outputs instead.
+fresh points, over outputs that are spaced more closely at first.
+--field measures the memory for 100,000 outputs instead.
 """
 
 import argparse
@@ -49,7 +50,9 @@ def predators(x, t=STEPS[4::5] * 10):
         u, v = np.exp(logs).reshape(2, -1)
         return np.append(a - b * v, u - 3)
 
-    found = integrate.solve_ivp(rates, (0, 10), np.zeros(2 * len(x)), "DOP853", t, rtol=1e-11, atol=1e-12)
+    found = integrate.solve_ivp(
+        rates, (0, 10), np.zeros(2 * len(x)), "DOP853", t, rtol=1e-11, atol=1e-12
+    )
     return np.exp(found.y[: len(x)])
 
 

@@ -50,7 +50,10 @@ class Runs:
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
     ) -> "Runs":
-        """From arrays, in which one output needs no axis of its own. Names are x0, y0 and so on."""
+        """From arrays, in which one output needs no axis of its own.
+
+        Names are x0, y0 and so on. Rows count from 1, as in the table that they would be saved as.
+        """
         points, values = np.asarray(points, dtype=float), np.asarray(values, dtype=float)
         values = values if values.ndim == 2 else values[:, None]
         shape = (*values.shape, points.shape[1])
@@ -58,7 +61,7 @@ class Runs:
             gradients = np.broadcast_to(np.nan, shape)
         inputs = inputs or [f"x{k}" for k in range(shape[2])]
         outputs = outputs or (["y"] if shape[1] == 1 else [f"y{k}" for k in range(shape[1])])
-        names = Names(list(inputs), list(outputs), range(len(points)))
+        names = Names(list(inputs), list(outputs), range(1, len(points) + 1))
         return Runs(points, values, np.asarray(gradients, dtype=float).reshape(shape), names)
 
     @staticmethod

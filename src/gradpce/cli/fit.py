@@ -124,4 +124,4 @@ def _origin(expansion: Expansion, baseline: Expansion | None, runs: RunTable) ->
     causes = [f"{word} {row}: {cause}" for row, cause in zip(runs.failed, runs.causes, strict=True)]
     cause = "cause" + "_of_failure" * ("cause" in joint)
     failures = shown_inputs(joint, runs.failed_points) | {cause: causes}
-    return Origin([f"{word} {row}" for row in runs.rows], failures, keys)
+    return Origin(failures, keys)

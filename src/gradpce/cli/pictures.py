@@ -17,7 +17,6 @@ def draw(
     expansion: Expansion,
     summaries: dict[int, Summary],
     series: Sequence[Series],
-    runs: Sequence[str],
     directory: Path,
     stem: str | None,
 ) -> list[Path]:
@@ -31,7 +30,7 @@ def draw(
         ):
             single = expansion.select([k])
             if single.qualities[0].observed is not None:
-                yield f"{prefix}-parity", plots.parity(single, summary, runs)
+                yield f"{prefix}-parity", plots.parity(single, summary)
             yield f"{prefix}-coefficients", plots.coefficients(single, summary)
             yield f"{prefix}-sobol", plots.sobol(summary)
         names = [one.name.strip("*_ ") for one in series]

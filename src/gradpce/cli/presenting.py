@@ -13,7 +13,7 @@ from gradpce.cli.terminal import say
 from gradpce.cli.text import as_text
 from gradpce.phrases import counted, listing
 from gradpce.report.series import apart, described, find_series
-from gradpce.report.summary import Questions, Summary, outline, run_names, summarize
+from gradpce.report.summary import Questions, Summary, outline, summarize
 from gradpce.statistics.results import Results
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.io import storage
@@ -23,9 +23,8 @@ _MOST_LISTED_PLOTS = 12
 
 @dataclass(frozen=True)
 class Origin:
-    """What a table of runs adds: a name for each run, the failed ones, and keys for a summary."""
+    """What a table of runs adds: the failed ones, and keys for a summary."""
 
-    runs: Sequence[str] = ()
     failures: dict[str, Any] = field(default_factory=dict)
     keys: Callable[[int], Summary] = lambda output: {}
 
@@ -65,13 +64,13 @@ class Presentation:
         }
         some = {k: summaries[k] for k in drawn}
 
-        runs, plots = origin.runs or run_names(expansion), []
+        plots = []
         if self._plots:
             from gradpce.cli.pictures import draw
 
             stem = self._surrogate.stem if self._surrogate else None
             try:
-                plots = draw(expansion, some, series, runs, self._plots, stem)
+                plots = draw(expansion, some, series, self._plots, stem)
             except OSError as error:
                 # The numbers matter more than their pictures.
                 say(f"warning: the plots could not be written: {error}")
@@ -83,7 +82,6 @@ class Presentation:
                 expansion,
                 some,
                 series,
-                runs,
                 warnings=doubts,
                 failures=origin.failures,
             )

@@ -16,7 +16,7 @@ from gradpce.errors import GradpceWarning
 from gradpce.phrases import counted, listing
 from gradpce.report import plots, wording
 from gradpce.report.series import MOST_SECTIONS, Series, apart, described, find_series
-from gradpce.report.summary import Questions, Summary, ranked, results_of, run_names, summarize
+from gradpce.report.summary import Questions, Summary, ranked, results_of, summarize
 from gradpce.statistics import tails
 from gradpce.surrogate.expansion import Expansion
 
@@ -55,7 +55,6 @@ def write_report(
         expansion,
         summaries,
         series,
-        run_names(expansion),
         title=title,
         verdict=verdict,
         warnings=[*warnings, *doubts],
@@ -71,7 +70,6 @@ def write_page(
     expansion: Expansion,
     summaries: dict[int, Summary],
     series: Sequence[Series],
-    runs: Sequence[str],
     *,
     title: str | None = None,
     verdict: str | None = None,
@@ -81,7 +79,7 @@ def write_page(
     target_error: float | None = None,
     maps: Mapping[str, Figure] | None = None,
 ) -> None:
-    """The page, with a section for each of `summaries`. `runs` names each run of the fit."""
+    """The page, with a section for each of `summaries`."""
     joint, names, singles = expansion.joint, expansion.output_names, apart(expansion, series)
     errors = expansion.figures("cv_error")[singles]
     measured = [row for row in history if not np.isnan(np.array(row.get("error"), dtype=float))]
@@ -98,7 +96,7 @@ def write_page(
             last_error=measured[-1]["error"] if measured else None,
             series=[_series(expansion, one, maps or {}) for one in series[:MOST_SECTIONS]],
             outputs=[
-                _output(expansion, output, summary, runs) | {"apart": output in singles}
+                _output(expansion, output, summary) | {"apart": output in singles}
                 for output, summary in summaries.items()
             ],
             others=_overview(expansion, [k for k in singles if k not in summaries]),
@@ -114,9 +112,7 @@ def write_page(
         temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
-def _output(
-    expansion: Expansion, output: int, summary: Summary, runs: Sequence[str]
-) -> dict[str, Any]:
+def _output(expansion: Expansion, output: int, summary: Summary) -> dict[str, Any]:
     names, figures = ranked(summary), {}
     first, total = summary["sobol_first"], summary["sobol_total"]
     main = [name for name in names if max(first[name], total[name]) >= 0.01][:_MOST_EFFECTS]
@@ -128,7 +124,7 @@ def _output(
         figures["effects"] = plots.effects(expansion, output, main)
     quality = expansion.qualities[output]
     if quality.observed is not None and quality.held_out is not None and summary["variance"] > 0:
-        figures["parity"] = plots.parity(expansion.select([output]), summary, runs)
+        figures["parity"] = plots.parity(expansion.select([output]), summary)
     largest = summary["intervals"]["variance"][1] if summary["intervals"] else summary["variance"]
     order = tails.orders(expansion.select([output])).min()
     return summary | {

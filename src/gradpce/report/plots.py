@@ -72,7 +72,7 @@ def distribution(expansion: Expansion, output: int, summary: Summary) -> Figure:
     return _with_legend(axes, 4)
 
 
-def parity(single: Expansion, summary: Summary, runs: Sequence[str]) -> Figure:
+def parity(single: Expansion, summary: Summary) -> Figure:
     """Predictions against the runs' values. The worst run is named, if it stands out."""
     axes, name = _axes(6, 4.4), shortened(summary["output"])
     values, predicted = np.asarray(single.qualities[0].observed), single.qualities[0].held_out
@@ -92,7 +92,7 @@ def parity(single: Expansion, summary: Summary, runs: Sequence[str]) -> Figure:
         worst = int(errors.argmax())
         on_left = values[worst] < np.mean(ends)
         axes.annotate(
-            runs[worst],
+            single.runs.names.rows([worst]) if single.runs else "",
             (values[worst], predicted[worst]),
             xytext=(5 if on_left else -5, 0),
             textcoords="offset points",

@@ -83,11 +83,6 @@ def ranked(summary: Summary) -> list[str]:
     return sorted(total, key=lambda name: -max(first[name], total[name]))
 
 
-def run_names(expansion: Expansion) -> list[str]:
-    """What to call the runs, where no table gives them names."""
-    return [f"run {number}" for number in range(1, expansion.n_samples + 1)]
-
-
 def _outlines(results: Results) -> list[Summary]:
     inputs = results.input_names_
     columns = {

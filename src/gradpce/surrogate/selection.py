@@ -102,7 +102,31 @@ class Fitter:
         # Derivatives are many, so they can settle what a few values leave open.
         if transform.agrees(alone.transform) and new.fit.row_error < _SETTLED * alone.fit.row_error:
             margin = 1 / _SETTLED
-        return new if alone.cv_error > _EXACT and new.error < margin * alone.error else alone
+        if not (alone.cv_error > _EXACT and new.error < margin * alone.error):
+            return alone
+        return self._hedged(output, new, alone)
+
+    def _hedged(self, output: int, new: Candidate, alone: Candidate) -> Candidate:
+        """`new` with the error of a mixture, since the coarse model may have won by chance.
+
+        The odds of that are the likelihood ratio of the held-out errors, in which half the degrees
+        of freedom count, as both fits were tuned on the same runs.
+        """
+        runs, xi = self.training.standardized([output]), self.training.joint.typical
+        count = runs.distinct.sum() + min(np.isfinite(runs.gradients).sum(), 2 * len(runs))
+        odds = min(new.error / alone.error, _SETTLED) ** (max(count - 3, 1) / 2)
+        y = [
+            one.transform.inverse(one.fit.basis.evaluate(xi, one.fit.coef)) for one in (new, alone)
+        ]
+        chance = math.sqrt(odds / (1 + odds)) * root_mean_square(y[0] - y[1])
+        factor, fit = math.hypot(1, chance / new.error) if new.error else 1.0, new.fit
+        posterior = fit.posterior and replace(
+            fit.posterior,
+            deviations=factor * fit.posterior.deviations,
+            noise=factor * fit.posterior.noise,
+        )
+        fit = replace(fit, cv_rmse=factor * fit.cv_rmse, posterior=posterior)
+        return self._candidate(output, new.transform, fit, new.coarse_weight)
 
     def _candidate(self, output: int, transform: Transform, fit: Fit, weight: float) -> Candidate:
         """Errors and spreads are over the inputs' distribution, wherever the runs lie.

@@ -55,6 +55,7 @@ def record_of(expansion: Expansion, with_runs: bool) -> tuple[dict[str, Any], Ar
     arrays |= {f"transforms/{key}": column for key, column in columns}
     if with_runs and runs is not None:
         arrays |= {"runs/points": runs.points, "runs/values": runs.values}
+        record["rows"] = [runs.names.row_word, list(map(str, runs.names.row_labels))]
         if runs.has_gradients and runs.gradients.size <= _MOST_DERIVATIVES:
             arrays["runs/gradients"] = runs.gradients
     for r, quality in enumerate(expansion.fitted_qualities):
@@ -106,7 +107,7 @@ def expansion_of(record: dict[str, Any], arrays: Arrays) -> Expansion:
         coef,
         qualities,
         transforms,
-        _runs(arrays, joint, names, qualities),
+        _labelled(_runs(arrays, joint, names, qualities), record.get("rows")),
         arrays.get("reach"),
         mixing,
         [
@@ -176,6 +177,12 @@ def _runs(arrays: Arrays, joint: Joint, names: list[str], qualities: list[Qualit
     if points.shape[1:] != (len(joint),) or values.shape != (len(points), len(names)):
         raise ValueError("its runs do not fit its inputs and outputs")
     return Runs.of(points, values, arrays.get("runs/gradients"), joint.names, names)
+
+
+def _labelled(runs: Runs | None, rows: tuple[str, list[str]] | None) -> Runs | None:
+    if runs is None or rows is None:
+        return runs
+    return replace(runs, names=replace(runs.names, row_word=rows[0], row_labels=rows[1]))
 
 
 def _value_at(law: Any, family: Any, xi: np.ndarray) -> np.ndarray:
