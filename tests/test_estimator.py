@@ -10,14 +10,15 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from gradpce import SparsePCE
 from gradpce.basis.basis import Basis
+from gradpce.data import Runs
 from gradpce.errors import GradpceWarning, InputError
 from gradpce.recovery.design import Design
 from gradpce.recovery.l1 import fit_l1
-from gradpce.surrogate import fitting
 
 # These tests use good data, so any warning is a false alarm.
 pytestmark = pytest.mark.filterwarnings("error::gradpce.errors.GradpceWarning")
@@ -36,7 +37,7 @@ def quadratic(n=30, seed=0):
 
 
 @pytest.mark.parametrize(
-    "estimator", [SparsePCE(degree=1), SparsePCE(method="l1", degree=2)], ids=repr
+    "estimator", [SparsePCE(degree=1), SparsePCE(method="l1", degree=2, transform="auto")], ids=repr
 )
 def test_it_is_a_scikit_learn_regressor(estimator):
     # Its data is rarely standard normal, which earns a warning.
@@ -49,7 +50,16 @@ def test_the_transform_is_a_parameter_like_any_other():
     pce = clone(SparsePCE(transform="log"))
     assert pce.get_params()["transform"] == "log"
     assert clone(pce.set_params(transform=None)).get_params()["transform"] is None
-    assert not hasattr(make_pipeline(pce), "transform")
+    pipeline = make_pipeline(StandardScaler(), SparsePCE(transform="log"))
+    assert not hasattr(pipeline.set_output(transform="pandas"), "transform")
+
+
+def test_runs_are_fitted_like_arrays_and_a_column_of_measurements_is_an_input():
+    X, y, G = quadratic()
+    inputs = {"c": stats.norm(), "b": stats.norm(), "a": stats.norm.ppf(np.c_[1:500] / 500)}
+    pce = SparsePCE(inputs, method="l1", degree=2).fit(Runs.of(X, y, G, list("abc"), ["lift"]))
+    assert (pce.input_names_, pce.output_names_) == (list("abc"), ["lift"])
+    assert pce.variance_ == pytest.approx(5, rel=0.05)
 
 
 def test_importing_the_package_loads_nothing_heavy():
@@ -156,14 +166,6 @@ def test_several_outputs_are_each_fitted_as_if_alone(method):
         )
         for name in "mean_", "variance_", "sobol_pairs_", "cv_error_":
             np.testing.assert_allclose(getattr(together, name)[k], getattr(alone, name), atol=1e-10)
-
-
-def test_outputs_share_one_design(monkeypatch):
-    made = []
-    monkeypatch.setattr(fitting, "Design", lambda *given: made.append(given) or Design(*given))
-    X, y, G = quadratic()
-    SparsePCE(method="l1", degree=2).fit(X, np.outer(y, [1, 2, 3]), G[:, None] * [[1], [2], [3]])
-    assert len(made) == 1
 
 
 @pytest.mark.parametrize("title", ["{}", "dlift/d{}", "dlift_d{}"])

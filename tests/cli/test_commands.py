@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from gradpce import load
+from gradpce import SparsePCE, load
+from gradpce.errors import InputError
 from gradpce.surrogate import progress
+from gradpce.tables.inputs_file import read_inputs
 
 FIT = "fit runs.csv --inputs inputs.yaml --output lift"
 
@@ -168,3 +170,27 @@ def test_a_long_fit_shows_progress_off_standard_output(gradpce, monkeypatch):
 def test_init_writes_a_campaign_whose_status_can_be_read(gradpce):
     assert "gradpce run config.yaml" in gradpce("init study --example function").out
     assert "0 runs are stored" in gradpce("status study").out
+
+
+@pytest.mark.parametrize("option", ["0,inf", "0,", "0 inf", "'drag=(0, None)'", "-0,1"])
+def test_bounds_reach_the_results_and_the_saved_surrogate(gradpce, option):
+    fit = "fit runs.csv --inputs inputs.yaml --output drag --method l1 --degree 1 --no-plots"
+    results = json.loads(gradpce(f"{fit} --bounds {option} --below 0 --json -o y.pce").out)
+    assert results["probabilities"][0]["high"] == 0
+    assert load("y.pce").bounds is not None
+    assert "--bounds takes a lower and" in gradpce(f"{fit} --bounds 1,0", status=1).err
+
+
+def test_a_curve_s_axis_reaches_show_and_predict(gradpce, runs):
+    at = np.array([0.5, 1, 2, 4])
+    Y = pd.DataFrame(np.outer(runs.c, at)).add_prefix("T_")
+    pce = SparsePCE(read_inputs("inputs.yaml"), method="l1", degree=1)
+    pce.fit(runs[list("abc")], Y, axes={"T": ("time", at)}).save("T.pce")
+    assert "T_3 (time 4)" in gradpce("show T.pce").out
+    assert json.loads(gradpce("show T.pce --json").out)["axes"]["T"]["points"] == at.tolist()
+    assert "time 0.5 to 4" in gradpce("predict T.pce runs.csv").err
+    long = pd.DataFrame(json.loads(gradpce("predict T.pce runs.csv --long --gradients --json").out))
+    assert len(long) == 120
+    np.testing.assert_allclose(long[["T", "dT/dc"]].T, [long.c * long.time, long.time], atol=1e-6)
+    with pytest.raises(InputError, match="axis 'time' needs a finite number for each"):
+        pce.fit(runs[list("abc")], Y, axes={"T": ("time", at[:3])})

@@ -223,3 +223,55 @@ def test_a_basis_too_large_for_memory_is_refused_with_its_size(method):
     X = np.random.default_rng(0).normal(size=(50, 100))
     with pytest.raises(InputError, match="352,025,629,371 terms.* GB .*Lower the degree to"):
         SparsePCE(method=method, degree=8).fit(X, X[:, 0])
+
+
+def test_zeros_beside_values_that_span_decades_may_mark_failures():
+    X, _, _ = runs(40)
+    y = np.exp(np.log(2300) + 4 * X.a / 4 - 5).to_numpy(copy=True)
+    y[:10] = 0
+    assert "'y' is 0 in rows 0, 1" in doubts(X, y)
+    assert "marks a failed run" not in doubts(X, y, bounds=(0, None))
+
+
+def test_a_prediction_far_from_the_runs_is_doubted():
+    X, y, _ = runs()
+    pce = SparsePCE(INPUTS, method="l1", degree=2).fit(X, y)
+    with warnings.catch_warnings(action="error"):
+        pce.predict(runs(100_000, seed=1)[0])
+    with pytest.warns(GradpceWarning, match="far beyond the runs .* in 'a': row 1"):
+        pce.predict([[5, 0, 1], [5 + 12 * 2, 0, 1]])
+    X["a"] = 5 + np.log(X["c"]) / 0.15 * 0.95 + 0.3 * (X["a"] - 5)
+    pce.set_params(correlation={("a", "c"): 0.93}).fit(X, y)
+    with pytest.warns(GradpceWarning, match="far beyond the runs .* in 'a' and 'c'"):
+        pce.predict([[9, 0, np.exp(-0.6)]])
+
+
+def test_a_dependence_that_no_gaussian_copula_gives_is_noticed():
+    rng = np.random.default_rng(0)
+    frailty = rng.gamma(1 / 3, size=(200, 1))
+    clayton = stats.norm.ppf((1 + rng.exponential(size=(200, 2)) / frailty) ** (-1 / 3))
+    gaussian = rng.multivariate_normal([0, 0], R := [[1, 0.78], [0.78, 1]], 200)
+    fractions = rng.dirichlet([9, 9, 9], 30)
+
+    def said(X, law, correlation):
+        return doubts(X, X[:, 0] * X[:, 1], inputs=[law] * X.shape[1], correlation=correlation)
+
+    assert "not the declared one" in said(clayton, stats.norm(), R)
+    assert said(gaussian, stats.norm(), R) == ""
+    assert "exact linear relation" in said(fractions, stats.beta(9, 18), 1.49 * np.eye(3) - 0.49)
+
+
+@pytest.mark.parametrize(
+    ("factors", "which"), [(1.009, "'a', 'b' and 'c'"), ([1, 1.009, 1], "'b'")]
+)
+def test_gradients_that_are_slightly_off_are_named_if_they_limit_the_fit(factors, which):
+    X, _, _ = runs(30)
+    a, b, u = X.a, X.b, np.log(X.c)
+    G = np.column_stack([b, a + 2 * b, 3 / X.c]) * factors
+    said = doubts(X, a * b + b**2 + 3 * u, G, method="least_squares")
+    assert f"by {which} seem about 0.9% too large" in said
+
+
+def test_runs_that_vary_one_input_at_a_time_are_noticed():
+    X = np.kron(np.eye(3), np.linspace(-1.5, 1.5, 4)[:, None])
+    assert "no run varies 'x0' and 'x1' together" in doubts(X, X.sum(1), inputs=None, method="auto")

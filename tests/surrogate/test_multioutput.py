@@ -96,3 +96,15 @@ def test_a_mistake_in_every_output_is_told_once():
     said = [doubt for doubt in pce.warnings_ if "marks a failed run" in doubt]
     assert len(said) == 1
     assert "and 395 more" in said[0]
+
+
+def test_hard_steps_do_not_spoil_easy_ones():
+    def waves(X):
+        return np.sin(np.outer(X[:, 0] + X[:, 1] * X[:, 2] / 2, 6 * T[10::10] ** 2))
+
+    X, fresh = points(50), points(500, 1)
+    pce, truth = SparsePCE(INPUTS, method="least_squares"), waves(fresh)
+    together = (pce.fit(X, waves(X)).predict(fresh) - truth).std(axis=0)
+    for k in range(0, truth.shape[1], 3):
+        alone = (pce.fit(X, waves(X)[:, k]).predict(fresh) - truth[:, k]).std()
+        assert together[k] < max(2 * alone, 1e-4 * truth[:, k].std())

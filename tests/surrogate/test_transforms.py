@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -66,3 +68,17 @@ def test_a_logarithm_is_suggested_only_where_it_clearly_helps():
     assert "the logarithm of 'y' is much easier to fit" in " ".join(pce.warnings_)
     square = SparsePCE(degree=2).fit(X[:, :1], 0.1 + X[:, 0] ** 2 + 0.1 * np.sin(3 * X[:, 0]))
     assert "logarithm" not in " ".join(square.warnings_)
+
+
+def test_the_moments_of_a_rough_logarithm_are_those_of_its_samples():
+    X = np.random.default_rng(0).normal(size=(60, 1))
+    y = np.exp(X[:, 0] / 2 + np.random.default_rng(1).normal(0, 0.1, 60) + X[:, 0] ** 4 / 100)
+    with warnings.catch_warnings(action="ignore"):
+        # The exponential of this quartic has no mean at all.
+        pce = SparsePCE(transform="log", method="least_squares", degree=4).fit(X, y)
+        nodes = np.linspace(-9, 9, 3601)
+        weights = stats.norm.pdf(nodes) / stats.norm.pdf(nodes).sum()
+        predicted = pce.predict(nodes[:, None])
+        assert pce.mean_ == pytest.approx(weights @ predicted, rel=1e-3)
+        assert pce.variance_ == pytest.approx(np.cov(predicted, aweights=weights, ddof=0), rel=0.02)
+    assert pce.mean_ == pytest.approx(pce.sample(10**6).mean(), rel=0.01)

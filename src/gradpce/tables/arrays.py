@@ -38,7 +38,8 @@ def read_npz(content: bytes, layout: Layout) -> Table:
     derivatives by them. A lone array of values is the outputs, if it has as many columns.
     """
     arrays, notes, (inputs, outputs, _) = _arrays(content), [], layout
-    n_rows = max((len(array) for array in arrays.values()), default=0)
+    first = [array for name, array in arrays.items() if name in inputs or _INPUTS.fullmatch(name)]
+    n_rows = max(map(len, first or arrays.values()), default=0)
     arrays = {name: array for name, array in arrays.items() if len(array) == n_rows}
     columns: dict[str, np.ndarray] = {}
     for name in [
