@@ -1,6 +1,6 @@
 """How often the checks of a user's data raise a false alarm, and how often they catch a mistake.
 
-python benchmarks/checks.py [points] [gradients] [values] [fits] [--replications N]
+python benchmarks/checks.py [points] [copulas] [gradients] [values] [fits] [--replications N]
 """
 
 import argparse
@@ -11,15 +11,17 @@ import numpy as np
 from accuracy_functions import FUNCTIONS, Function
 from scipy import stats
 
+from gradpce import SparsePCE
 from gradpce.basis.basis import Basis
 from gradpce.basis.joint import Joint
-from gradpce.data import Names
-from gradpce.recovery.auto import fit_auto
-from gradpce.surrogate import checks, gradient_checks, sampling_checks
-from gradpce.surrogate.fitting import Samples
+from gradpce.data import Runs
+from gradpce.diagnostics import gradients as gradient_checks
+from gradpce.diagnostics import sampling
+from gradpce.diagnostics import values as value_checks
 
 SIZES = (10, 20, 40, 160)
 NORMAL, UNIT = ("normal", 0, 1), (-1, 1)
+UNIFORM = stats.uniform(-(3**0.5), 2 * 3**0.5)
 LAWS = [stats.norm(), stats.uniform(), stats.beta(0.5, 3), stats.expon(), stats.lognorm(1)]
 # Functions that are hard on the trapezoid rule: high powers, kinks, steps and oscillations.
 AWKWARD = {
@@ -35,14 +37,27 @@ AWKWARD = {
 }
 
 
-def names_for(points):
-    return Names([f"x{k}" for k in range(points.shape[1])], ["y"], range(len(points)))
-
-
 def doubts_about(points, laws):
-    joint, distinct = Joint.of(laws), np.ones(len(points), bool)
-    xi = joint.standardize(points)
-    return any(sampling_checks.doubts_about(joint, points, xi, distinct, names_for(points)))
+    joint = Joint.of(laws)
+    return any(sampling.check(joint, Runs.of(points, points[:, 0]), joint.standardize(points)))
+
+
+def copulas(replications, rng):
+    """Two normal inputs, declared with a correlation of 0.78, which both copulas have."""
+    matrix = [[1, 0.78], [0.78, 1]]
+    joint = Joint.of([stats.norm()] * 2, matrix)
+    for n in SIZES:
+        for _ in range(replications):
+            yield (
+                "copula: correct",
+                n,
+                doubts_about(rng.multivariate_normal([0, 0], matrix, n), joint),
+            )
+            if _ % 10 == 0:
+                levels = (1 + rng.exponential(size=(n, 2)) / rng.gamma(1 / 3, size=(n, 1))) ** (
+                    -1 / 3
+                )
+                yield "copula: Clayton's", n, doubts_about(stats.norm.ppf(levels), joint)
 
 
 def points(replications, rng):
@@ -73,9 +88,9 @@ def spoiled(gradients, rng):
         yield mistake, gradients * np.where(column, factor, 1), k
 
 
-def problems(rng, functions):
+def problems(rng, functions, sizes=SIZES):
     for name, function in functions.items():
-        for n in SIZES:
+        for n in sizes:
             x = function.sample(n, rng)
             yield name, function.families, x, function.values(x), function.gradients(x)
 
@@ -118,32 +133,33 @@ def gradients(replications, rng):
 
 
 def fits(replications, rng):
-    """Both tests of the gradients, as the command line runs them."""
-    for _ in range(max(1, replications // 1000)):
-        for functions, label in [(FUNCTIONS, "standard"), (AWKWARD, "awkward")]:
-            for _, families, x, y, g in problems(rng, functions):
-                fit = fit_auto(families, x, y, None)
+    """Both tests of the gradients, as a default fit runs them."""
 
-                def test(x, noisy, g, y=y, fit=fit):
-                    found = gradient_checks.between_neighbours(x, noisy, g)
-                    return found + gradient_checks.against_surrogate(x, y, g, fit)
+    def alarm(families, x, y, g):
+        laws = [stats.norm() if one.kind == "hermite" else UNIFORM for one in families]
+        with warnings.catch_warnings(action="ignore"):
+            pce = SparsePCE(laws).fit(x, y, g, progress=False)
+        return any(one.kind == "gradients disagree" for one in pce.diagnostics_)
 
-                name = f"{label} functions, with a fit"
-                yield from gradient_trials(test, x, y, g, rng, name, label == "standard")
+    for _ in range(max(1, replications // 2000)):
+        for name, families, x, y, g in problems(rng, FUNCTIONS | AWKWARD, SIZES[:3]):
+            yield "with a fit: correct", len(x), alarm(families, x, y, g)
+            if name in FUNCTIONS:
+                *_, (mistake, doubled, _) = spoiled(g, rng)
+                yield f"with a fit: {mistake}", len(x), alarm(families, x, y, doubled)
 
 
 def values(replications, rng):
     for _ in range(replications // 40):
-        for _, families, x, y, g in problems(rng, FUNCTIONS | AWKWARD):
+        for _, _, x, y, g in problems(rng, FUNCTIONS | AWKWARD):
             marked = np.where(np.arange(len(y)) == 3, -9999, y)
             for label, column in [("correct", y), ("one is -9999", marked)]:
-                samples = Samples(tuple(families), x, column[:, None], g[:, None])
-                doubts = checks.before_fit(samples, np.arange(len(y)), names_for(x))
+                doubts = value_checks.check(Runs.of(x, column, g), 0, (-np.inf, np.inf))
                 yield f"values: {label}", len(y), any(doubts)
 
 
 def main():
-    parts = {part.__name__: part for part in (points, gradients, values, fits)}
+    parts = {part.__name__: part for part in (points, copulas, gradients, values, fits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--replications", type=int, default=2000)

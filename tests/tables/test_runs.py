@@ -33,7 +33,7 @@ def read(tmp_path):
 
 
 def assert_clean(runs):
-    found = np.column_stack([runs.points, runs.values, runs.gradients])
+    found = np.column_stack([runs.points, runs.values, runs.gradients[:, 0]])
     np.testing.assert_array_equal(found, NUMBERS.iloc[:, 1:])
 
 
@@ -169,7 +169,7 @@ def test_numbered_derivatives_are_found_if_the_numbers_are_the_inputs(read):
     runs = read(shifted, ["x1", "x2"], "y")
     assert np.isnan(runs.gradients).all()
     assert "If they are in 'dy0' and 'dy1', give their pattern" in runs.notes[0]
-    assert read(shifted, ["x1", "x2"], "y", "d{output}{index0}").gradients.tolist() == [[10, 20]]
+    assert read(shifted, ["x1", "x2"], "y", "d{output}{index0}").gradients.tolist() == [[[10, 20]]]
 
 
 @pytest.mark.parametrize(

@@ -171,14 +171,14 @@ def test_columns_that_may_be_derivatives_get_a_pattern_that_works(file, pattern)
     titles = ",".join(pattern.format(input=name) for name in ("RS", "RP"))
     path = file(f"RS,RP,lift,{titles}\n1,2,3,4,5\n")
     assert f"give the pattern '{pattern}'" in read_runs(path, ["RS", "RP"], "lift").notes[0]
-    assert read_runs(path, ["RS", "RP"], "lift", pattern).gradients.tolist() == [[4, 5]]
+    assert read_runs(path, ["RS", "RP"], "lift", pattern).gradients.tolist() == [[[4, 5]]]
 
 
 def test_words_become_codes_and_a_constant_needs_no_column(file):
     text = "alloy,a,f,df/da\n#5 brass,0.5,1,2\nSteel,1.5,3,4\nNone,2.5,5,6\n,3.5,7,8\n"
     runs = read_runs(file(text), Joint.declared(MIXED), "f")
     assert runs.points.tolist() == [[0.5, 1, 9.81], [1.5, 0, 9.81], [2.5, 2, 9.81]]
-    np.testing.assert_array_equal(runs.gradients[0], [2, np.nan, np.nan])
+    np.testing.assert_array_equal(runs.gradients[0, 0], [2, np.nan, np.nan])
     assert (runs.failed.tolist(), len(runs.notes)) == ([5], 1)
     with pytest.raises(InputError, match="line 3, column 'alloy': 'iron' is not one of"):
         read_runs(file(text.replace("Steel", "iron")), Joint.declared(MIXED), "f")
@@ -188,7 +188,7 @@ def test_a_wildcard_picks_outputs_but_no_input_or_derivative(file):
     path = file("T_in,T_2,T_10,dT_2/dT_in,dT_10/dT_in\n1,2,3,4,5\n")
     for wildcard in "T_*", "*":
         runs = read_runs(path, ["T_in"], [wildcard])
-        assert (runs.outputs, runs.gradients.tolist()) == (["T_2", "T_10"], [[[4], [5]]])
+        assert (runs.names.outputs, runs.gradients.tolist()) == (["T_2", "T_10"], [[[4], [5]]])
     with pytest.raises(InputError, match=r"no column fits 'p_\*'"):
         read_runs(path, ["T_in"], ["p_*"])
 

@@ -161,7 +161,15 @@ def _init(parser: argparse.ArgumentParser) -> None:
 
 def _run(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("configfile", type=Path, metavar="CONFIG", help="the campaign's config.yaml")
+    config = Path("config.yaml")
+    add(
+        "configfile",
+        type=Path,
+        nargs="?",
+        default=config,
+        metavar="CONFIG",
+        help=f"default: {config}",
+    )
     add("--profile", metavar="NAME_OR_DIR", help="where the jobs run, such as slurm")
     add("--cores", type=_whole(1), metavar="N", help="use at most N cores of this machine")
     add("-n", "--dry-run", action="store_true", help="show what would run, and run nothing")

@@ -43,18 +43,6 @@ class RunTable(Runs):
     unused_columns: list[str]
     notes: list[str]
 
-    @property
-    def outputs(self) -> list[str]:  # MOVED
-        return list(self.names.outputs)
-
-    @property
-    def labels(self) -> np.ndarray:  # MOVED
-        return np.asarray(self.names.row_labels)
-
-    @property
-    def row_word(self) -> str:  # MOVED
-        return self.names.row_word
-
 
 def read_runs(
     path: Any,
@@ -70,16 +58,16 @@ def read_runs(
     """Read runs from CSV, TSV, a whitespace table, JSON, Parquet, xlsx or npz.
 
     `path` may be a list of two: the file of the inputs, and that of the outputs.
-    In a list of outputs, a name such as "T_*" stands for all the columns that fit it. `pattern`
+    Among the outputs, a name such as "T_*" stands for all the columns that fit it. `pattern`
     gives the titles of the derivatives' columns, such as "d{output}_{input}", where they are not
     found unaided. `decimal` is "." or ",", for a file that leaves it in doubt. Failed runs are
     left out, and so are runs outside the inputs' ranges, unless they are most.
     """
-    joint, single = joint_of(inputs), isinstance(output, str)
+    joint = joint_of(inputs)
     outputs = [output] if isinstance(output, str) else list(output)
     _check_request(list(joint), outputs, pattern)
     paths = list(path) if isinstance(path, list | tuple) else [path]
-    named: Wanted = {name: () for name in outputs if single or not is_wildcard(name)}
+    named: Wanted = {name: () for name in outputs if not is_wildcard(name)}
     read = partial(read_table, sheet=sheet, decimal=decimal, encoding=encoding)
     if len(paths) == 1:
         table = read(
@@ -96,10 +84,9 @@ def read_runs(
     with naming(*paths):
         titles, d = table.header.titles, joint.dimension
         positions = input_positions(table, joint)
-        if not single:
-            groups = [table.header.expand(name, set(positions)) for name in outputs]
-            outputs = list(dict.fromkeys(name for group in groups for name in group))
-            _check_request(list(joint), outputs, pattern)
+        groups = [table.header.expand(name, set(positions)) for name in outputs]
+        outputs = list(dict.fromkeys(name for group in groups for name in group))
+        _check_request(list(joint), outputs, pattern)
         # Beside the inputs, so that an output T is told from an input t.
         both = [*wanted_inputs(joint), *outputs]
         positions += table.header.require(both)[-len(outputs) :]
@@ -133,8 +120,8 @@ def read_runs(
     gradients[np.isinf(gradients)] = np.nan
     return RunTable(
         np.ascontiguousarray(points[kept]),
-        np.ascontiguousarray(values[kept, 0] if single else values[kept]),  # MOVED
-        gradients[:, 0] if single else gradients,  # MOVED
+        np.ascontiguousarray(values[kept]),
+        gradients,
         replace(names, row_labels=labels[kept]),
         np.array(table.numbers)[kept],
         np.array(table.numbers)[failed],
