@@ -55,7 +55,8 @@ def as_answer(
             if axis := _index_of(part):
                 axes["" if key is None else str(key)] = axis
     values = [number for array in arrays.values() for number in array.ravel().tolist()]
-    names = None if None in arrays else named_parts(arrays)[0]
+    named = (steps(str(key), a.size) if a.ndim else [str(key)] for key, a in arrays.items())
+    names = None if None in arrays else [name for part in named for name in part]
     answer: dict[str, Any] = {"values": values, "names": names, "axes": axes}
     if gradient:
         try:
@@ -63,17 +64,6 @@ def as_answer(
         except (TypeError, ValueError) as error:
             answer["gradient_failure"] = str(error)
     return answer
-
-
-def named_parts(value: Any, outputs: Sequence[str] = ()) -> tuple[list[str] | None, dict[Any, Any]]:
-    """The name of each number, and the wanted parts of a dict. Anything else is one part."""
-    if not isinstance(value, Mapping):
-        return None, {None: value}
-    parts = {key: part for key, part in value.items() if is_wanted(str(key), outputs)}
-    names = []
-    for key, part in parts.items():
-        names += steps(str(key), np.size(part)) if np.ndim(part) else [str(key)]
-    return names, parts
 
 
 @contextmanager

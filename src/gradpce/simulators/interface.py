@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Union
 import numpy as np
 
 from gradpce.errors import InputError
-from gradpce.simulators.names import as_names, pick  # noqa: F401  # MOVED: as_names
+from gradpce.simulators.names import pick
 
 if TYPE_CHECKING:
     from gradpce.simulators.derivatives import Neighbourhood
@@ -32,10 +32,6 @@ class SimulationError(RuntimeError):
     def __init__(self, cause: str, result: Result | None = None) -> None:
         super().__init__(cause)
         self.result = result
-
-
-class UnusableOutput(SimulationError, ValueError):
-    """A wanted output is missing, or is no finite number."""
 
 
 class Axis(NamedTuple):
@@ -182,13 +178,13 @@ class Simulator(ABC):
         axes: Mapping[str, Any] | None = None,
         gradient_cost: float | None = None,
     ) -> Result:
-        """A checked result. Raises UnusableOutput if a wanted value is unusable.
+        """A checked result. Raises SimulationError if a wanted value is unusable.
 
         `rows` has each output's derivatives, by all inputs or by the differentiated ones, or None.
         """
         values = np.array(values, dtype=float)
         if not values.size:
-            raise UnusableOutput("there is no value")
+            raise SimulationError("there is no value")
         axes = {
             curve: Axis(name, np.array(at, float)) for curve, (name, at) in (axes or {}).items()
         }
@@ -199,7 +195,7 @@ class Simulator(ABC):
             for row in np.flatnonzero(wanted & ~np.isfinite(values)):
                 raise ValueError(f"the value{_of(result, row)} is {values[row]}")
         except ValueError as error:
-            raise UnusableOutput(
+            raise SimulationError(
                 str(error), result if np.isfinite(values).any() else None
             ) from None
         if rows is None:

@@ -46,7 +46,7 @@ class Command(Responses, LocalSimulator):
         return self
 
     def without_paths(self, settings: dict[str, Any]) -> dict[str, Any]:
-        from gradpce.simulators._steps import split_steps
+        from gradpce.simulators.command.steps import split_steps
 
         files, steps = self.sources(), split_steps(settings["command"], Path.cwd())
         words = [

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from gradpce.errors import InputError
-from gradpce.simulators._run_files import RunFiles
+from gradpce.simulators.command.run_files import RunFiles
 from gradpce.simulators.formats.dakota import PARAMETERS, RESULTS
 from gradpce.simulators.launch import split_command
 

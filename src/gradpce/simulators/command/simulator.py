@@ -18,8 +18,8 @@ from gradpce._files import atomic_write, locked
 from gradpce.errors import InputError
 from gradpce.simulators._guard import shorten
 from gradpce.simulators._process import GuardedProcess, describe_exit, last_lines
-from gradpce.simulators._run_files import RunFiles
-from gradpce.simulators._steps import FILE_VARIABLES, LAUNCHER, Command, Steps
+from gradpce.simulators.command.run_files import RunFiles
+from gradpce.simulators.command.steps import FILE_VARIABLES, LAUNCHER, Command, Steps
 from gradpce.simulators.formats import LOG, STDOUT, Reader, Writer
 from gradpce.simulators.formats.dakota import PARAMETERS, RESULTS, DakotaFiles
 from gradpce.simulators.formats.templates import Template, Templates
