@@ -102,7 +102,7 @@ def build(config, cores=1, queue=None):
     for chain in plan.chains.values():
         while not chain.is_done():
             step = 0 if chain.last_step() is None else chain.last_step() + 1
-            take_step(chain, step, places, chain.slots(places, cores), plan.config.resolved())
+            take_step(plan, chain, step)
             for job in reversed(chain.jobs(step)):
                 simulate(job)
             steps += 1

@@ -1,4 +1,4 @@
-# What the rules of the rounds wait for, which only a finished checkpoint can tell.
+# What the rules of the rounds wait for, which only a finished checkpoint can tell, and their cores.
 
 import itertools
 
@@ -20,3 +20,11 @@ def last_step_of(chain):
 
 def run_job(wildcards):
     return plan.chain(wildcards.chain).jobs(int(wildcards.step))[int(wildcards.part)]
+
+
+def solve_threads(job):
+    return plan.slots(job) * limits.solve_threads(job)
+
+
+def step_threads(chain):
+    return plan.slots(chain) * max(source.cores for source in chain.sources) or 1

@@ -2,8 +2,6 @@
 # The step that ends them writes the surrogate's folder.
 
 ROUNDS = RESULTS / "jobs/rounds/{chain}"
-# The chains that have work left share this machine's cores.
-SHARING = max(sum(not chain.is_done() for chain in plan.chains.values()), 1)
 
 
 wildcard_constraints:
@@ -28,11 +26,10 @@ checkpoint fit_round:
     retries: 0
     conda:
         "../envs/gradpce.yaml"
-    threads: lambda w: plan.chain(w.chain).cores(plan.places, SHARING) or 1
+    threads: lambda w: step_threads(plan.chain(w.chain))
     params:
         chain=lambda w: plan.chain(w.chain),
-        places=lambda _: plan.places,
-        config=lambda _: plan.config,
+        plan=lambda _: plan,
     script:
         "../scripts/fit_round.py"
 

@@ -17,7 +17,7 @@ rule solve_samples:
         RESULTS / "benchmarks/solve/{job}.tsv"
     conda:
         "../envs/gradpce.yaml"
-    threads: lambda w: limits.solve_threads(plan.job("solve", w.job))
+    threads: lambda w: solve_threads(plan.job("solve", w.job))
     resources:
         **limits.solve_resources(lambda w: plan.job("solve", w.job), workflow),
     params:

@@ -1,5 +1,6 @@
 """`gradpce run`."""
 
+import gc
 from argparse import Namespace
 from contextlib import chdir
 from pathlib import Path
@@ -11,6 +12,7 @@ from gradpce.paper.registration import register
 
 def run(arguments: Namespace) -> int:
     register()
+    gc.set_threshold(100_000)  # Snakemake and SciPy have yet to load, and make no garbage.
     if arguments.trial:
         return _try_models(arguments.configfile)
     options = {key: getattr(arguments, key) for key in ("profile", "cores", "dry_run", "verbose")}

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import pytest
 import yaml
-from campaigns import ELLIPTIC, MANUFACTURED, campaign, run
+from campaigns import ELLIPTIC, FUNCTION, MANUFACTURED, calls, campaign, run
 
 from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.figures.catalogue import FIGURES
 from gradpce.campaign.planning import resources
 from gradpce.campaign.planning.plan import Plan
+from gradpce.campaign.steps.solving import solve_samples
+from gradpce.campaign.store.receipts import write_receipt
 from gradpce.errors import InputError
 from gradpce.paper.outputs import Outputs
 
@@ -71,6 +73,20 @@ def test_a_recovery_waits_for_its_own_replications_alone():
     awaited = [plan.awaited("recover", name) for name in plan.jobs["recover"]]
     first, second = ([r] for r in plan.pending("solve") if "replication" in r)
     assert awaited == [first, first, second, second]
+
+
+def test_slow_runs_fill_the_cores_here_and_get_a_job_each_on_a_cluster():
+    config = campaign(FUNCTION, model=FUNCTION["model"] | {"timeout": 3600})
+    here = Plan(config, resources.Places(8))
+    assert [here.slots(job) for job in here.jobs["solve"].values()] == [4, 4]
+    cluster = Plan(config, resources.Places(None, queue=100))
+    jobs = [Plan(config).job("solve", name) for name in cluster.jobs["solve"]]
+    assert [job.n_solves for job in jobs] == [1] * 34
+    for job in jobs:
+        assert Plan(config).pending("solve")
+        write_receipt(cluster.receipt("solve", job.name), job.work)
+    assert not Plan(config).pending("solve")
+    assert sum(map(solve_samples, jobs[::11])) == len(set(calls())) == 4
 
 
 def test_the_stamp_changes_only_with_what_the_tables_would_hold():

@@ -102,6 +102,16 @@ def test_a_dry_run_refuses_the_table_that_the_first_fit_would(before):
             checked_plan(Plan(config), print, dry_run=True)
 
 
+def test_a_misspelt_output_wastes_no_run(workdir):
+    Path("model.py").write_text(MODEL)
+    with pytest.raises(InputError, match="no output 'w' among u, v"):
+        build(wanting(model(output="w")))
+    build(wanting(model(output="v"), max_budget=9))
+    assert len(calls()) == 9
+    with pytest.raises(InputError, match="model.output: there is no output 'w' among u, v"):
+        checked_plan(Plan(wanting(model(output="w"))), print)
+
+
 def test_experiments_share_their_runs_across_outputs_but_borrow_none(before):
     study = {"enhancements": [0], "degree": 1}
     assert run(campaign(FUNCTION, model=model(output="u"), **study) | {"seed": 0}).solves == 34

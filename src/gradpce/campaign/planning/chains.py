@@ -12,11 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from gradpce.campaign.config.schema import Config, Surrogate
 from gradpce.campaign.planning.jobs import Run, RunJob
-from gradpce.campaign.planning.resources import Places
 from gradpce.campaign.planning.sources import Source, make_source, shared
 from gradpce.campaign.store.digests import digest, file_digest, text_digest
 from gradpce.campaign.store.records import read_record
@@ -98,21 +95,6 @@ class Chain:
         if self.is_done() and not all(map(self.has_written, self.goals)):
             self.path_of(self.last_step() or 0).unlink()
         return not self.is_done()
-
-    def cores(self, places: Places, sharing: int) -> int:
-        """Those of a step that runs the models itself, beside other chains. Else 0."""
-        if places.queue or any(source.spec.IN_PROCESS for source in self.sources):
-            return 0
-        return max((places.cores or 1) // sharing, *(source.cores for source in self.sources))
-
-    def slots(self, places: Places, cores: int) -> int:
-        """How many runs a step with those cores makes side by side."""
-        if not self.cores(places, 1):
-            return 0
-        by_cores = cores // max(source.cores for source in self.sources)
-        megabytes = max(getattr(source.spec, "mem_mb", None) or 1 for source in self.sources)
-        memory = psutil.virtual_memory().total / 1e6 * cores / max(places.cores or 1, cores)
-        return max(min(by_cores, int(memory // megabytes)), 1)
 
     def describe(self) -> Iterator[str]:
         for goal in self.goals:

@@ -3,11 +3,14 @@
 Only the inputs of a user's model make it load NumPy, so that a dry run takes a moment.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from gradpce.campaign.budgets import Size
 from gradpce.campaign.config.reading import parse_config
@@ -25,6 +28,8 @@ from gradpce.errors import InputError
 
 # What the rule build_tables writes.
 TABLES = ("recoveries", "summary", "answers", "solves", "failures", "references", "coefficients")
+# For shorter runs, starting another simulator takes longer than it saves.
+_SHORT_SECONDS = 0.5
 
 
 class Plan:
@@ -92,6 +97,22 @@ class Plan:
         names = {source.points_key: name for name, (source, _) in self.all_points.items()}
         return self.table(f"points/{names[job.source.points_key]}")
 
+    def slots(self, work: Chain | Job) -> int:
+        """How many runs a chain's step or a solve job makes side by side.
+
+        Such jobs share this machine evenly. A step without slots leaves its runs to other jobs.
+        """
+        sources = [work.source] if isinstance(work, SolveJob) else getattr(work, "sources", [])
+        fewest = int(isinstance(work, SolveJob))
+        if self.places.queue or any(source.spec.IN_PROCESS for source in sources):
+            return fewest
+        if fewest and (sources[0].seconds or math.inf) < _SHORT_SECONDS:
+            return 1
+        megabytes = max(getattr(source.spec, "mem_mb", None) or 1 for source in sources)
+        by_cores = self.places.for_jobs_of(max(source.cores for source in sources))
+        by_memory = psutil.virtual_memory().total // 10**6 // megabytes
+        return max(min(by_cores, by_memory) // self._sharing, 1)
+
     def receipt(self, stage: str, name: str = "{job}") -> str:
         return str(self.directory / "jobs" / stage / f"{name}.json")
 
@@ -152,6 +173,11 @@ class Plan:
         if not words:
             return "The jobs are done. Run the default target for the tables and figures."
         return "\n".join(["", *words])
+
+    @cached_property
+    def _sharing(self) -> int:
+        chains = [chain for chain in self.chains.values() if not chain.is_done()]
+        return max(len(chains) + len(self.pending("solve")), 1)
 
     @cached_property
     def _receipts(self) -> list[Path]:

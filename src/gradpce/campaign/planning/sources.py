@@ -112,7 +112,8 @@ class Source:
         """When each run of its experiments began, if all have failed. Else nothing."""
         index = self.stored.index()
         own = index[(index["seed"] == self.seed % 2**63) & (index["inputs"] == self.inputs)]
-        return own["started"][~own["for_surrogate"]] if own["failed"].all() else []
+        counted = own[~(own["for_surrogate"] | own["pardoned"])]
+        return counted["started"] if own["failed"].all() else []
 
     def verify(self) -> None:
         """Refuse to file results under this label if the model was edited while the job waited."""

@@ -38,6 +38,10 @@ def checked_plan(plan: Plan, tell: Callable[[str], None], dry_run: bool = False)
             for source in plan.grid.sources(name):
                 if source.key in to_solve or not source.spec.IS_SIMULATED:
                     source.spec.check(source.mesh, sizes)
+                if source.outputs and source.directory.exists():
+                    from gradpce.campaign.steps.samples import Samples
+
+                    Samples(source).check_outputs()
             _check_least_squares(curves)
     for chain in chains:
         _check_chain(chain, tell if dry_run else None)
@@ -77,6 +81,7 @@ def _check_chain(chain: Chain, rehearse: Callable[[str], None] | None) -> None:
     for goal in chain.goals:
         with _at(f"surrogates.{goal.name}"):
             holdings = Holdings(goal)
+            holdings.samples["fine"].check_outputs()
             study = holdings.study(held := holdings.held([]))
             if rehearse:
                 advance(study, [], held.table)

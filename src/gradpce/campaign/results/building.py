@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from gradpce.campaign.planning.chains import Chain
 from gradpce.campaign.planning.jobs import Run
+from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.planning.resources import Places
 from gradpce.campaign.results.surrogates import write_failures, write_surrogate
 from gradpce.campaign.steps.rounds import Rounds
@@ -21,15 +22,9 @@ _RUNS_FOR_A_SLOT = 4
 
 # A sum over more threads rounds differently, and the next points may depend on the fit.
 @threadpool_limits.wrap(limits=1)
-def take_step(
-    chain: Chain,
-    step: int,
-    places: Places,
-    slots: int,
-    config: dict[str, object],
-    tell: Tell = print,
-) -> None:
-    """Run the models in that many `slots`. With none, write down jobs for the next runs."""
+def take_step(plan: Plan, chain: Chain, step: int, tell: Tell = print) -> None:
+    """Run the models in the step's own slots. With none, write down jobs for the next runs."""
+    places, slots, config = plan.places, plan.slots(chain), plan.config.resolved()
     # An earlier config's steps must not pass for this one's if the user goes back to it.
     for other in set(chain.directory.parent.glob(f"{chain.goals[0].name}.k*")) - {chain.directory}:
         shutil.rmtree(other, ignore_errors=True)
@@ -45,11 +40,12 @@ def take_step(
     with Solver(slots, tell) as solver:
         while going:
             if wanted := [run for one in going for run in one.lacking()]:
-                _point_out_idle_slots(going, slots or places.for_jobs_of(1), places, tell)
+                size = sum({one.holdings.series("fine").path: one.size for one in going}.values())
+                _point_out_idle_slots(going, size, slots or places.for_jobs_of(1), places, tell)
                 write_record(chain.path_of("progress"), {"goals": states})
                 if not slots:
                     break
-                for _ in solver.run(wanted, [run for one in going for run in one.ahead()]):
+                for _ in solver.run(wanted, [run for one in going for run in one.ahead()], size):
                     pass
                 continue
             for one, ending in [(one, one.go_on()) for one in going]:
@@ -80,8 +76,9 @@ def _jobs(chain: Chain, wanted: Wanted, places: Places) -> list[tuple[int, list[
     return jobs
 
 
-def _point_out_idle_slots(going: list[Rounds], slots: int, places: Places, tell: Tell) -> None:
-    size = sum({one.holdings.series("fine").path: one.size for one in going}.values())
+def _point_out_idle_slots(
+    going: list[Rounds], size: int, slots: int, places: Places, tell: Tell
+) -> None:
     first = going[0]
     settings = first.goal.settings
     # A surrogate needs at least two rounds, since the second tests the first.

@@ -95,7 +95,7 @@ class Samples:
         names = result.names and json.dumps(result.names)
         axes = {curve: [axis.name, axis.points.tolist()] for curve, axis in result.axes.items()}
         gradients = None if result.gradients is None else result.gradients[:, self._order]
-        (first, *_) = _columns(names, self.source.outputs) or [0]
+        first = next(iter(_columns(names, self.source.outputs)), 0)
         row = {"names": names, "axes": json.dumps(axes) if axes else None}
         row |= {"value": result.values[first], "gradient_cost": result.gradient_cost}
         if len(result.values) > 1:
@@ -130,6 +130,17 @@ class Samples:
                 gradients[k, self._order] = row["gradients"][row["columns"][0]]
         return Runs.of(points, values, gradients, self.joint.names)
 
+    def check_outputs(self) -> None:
+        """Refuse a wanted output that the model's stored runs have never heard of."""
+        index = self.store.index()
+        rows = [rows[-1] for rows in self.store.at(index["key"][~index["failed"]][:20])]
+        names = [row["names"] for row in rows if row["names"] and not row["partial"]]
+        try:
+            if names and not any(len(_columns(one, self.source.outputs)) for one in names):
+                pick(_names(names[0]) or (), self.source.outputs)
+        except ValueError as error:
+            raise InputError(f"model.output: {error}.") from None
+
     def refuse_several(self, row: Row) -> None:
         wanted, values = self.source.outputs, row.get("values")
         is_picked = wanted and row["names"]
@@ -148,17 +159,17 @@ class Samples:
             row["values"], row["gradients"] = np.array([row["value"]]), row["gradient"]
         row["columns"], row["has_gradients"] = None, False
         if (values := row["values"]) is None:
-            return True
+            return not row["pardoned"]
         wanted, has_failed = self.source.outputs, row["value"] is None
         if wanted and row["names"]:
             columns = _columns(row["names"], wanted)
-            serves = bool(columns) and np.isfinite(values[columns]).all()
+            serves = len(columns) and np.isfinite(values[columns]).all()
         else:
-            columns, serves = list(range(len(values))), not (has_failed or row["partial"])
+            columns, serves = np.arange(len(values)), not (has_failed or row["partial"])
         if not serves:
             if not has_failed:
                 row["status"] = f"failed: it gave no finite value of {' and '.join(wanted)}"
-            return not row["partial"]
+            return not (row["partial"] or row["pardoned"])
         row["columns"], row["status"] = columns, "ok" if has_failed else row["status"]
         if row["gradients"] is not None:
             row["gradients"] = row["gradients"].reshape(len(values), -1)
@@ -186,9 +197,9 @@ def _names(text: str | None) -> tuple[str, ...] | None:
 
 
 @lru_cache(maxsize=8)
-def _columns(names: str | None, wanted: tuple[str, ...]) -> list[int]:
+def _columns(names: str | None, wanted: tuple[str, ...]) -> np.ndarray:
     """Where the wanted outputs are, or nowhere if one is missing."""
     try:
-        return pick(_names(names) or (), wanted)
+        return np.array(pick(_names(names) or (), wanted), int)
     except ValueError:
-        return []
+        return np.array([], int)

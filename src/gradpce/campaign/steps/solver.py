@@ -74,10 +74,11 @@ class Solver:
                 writer.close()
             _close(self._simulators)
 
-    def run(self, wanted: Wanted, ahead: Wanted = ()) -> Iterator[Row]:
+    def run(self, wanted: Wanted, ahead: Wanted = (), total: int = 0) -> Iterator[Row]:
         """Store the `wanted` runs, and yield those that this process makes.
 
-        Slots that would stand idle meanwhile start on the runs `ahead`.
+        Slots that would stand idle meanwhile start on the runs `ahead`. `total` is the size of the
+        round that the wanted runs complete.
         """
         began = told_at = time.monotonic()
         told = None
@@ -92,7 +93,7 @@ class Solver:
                     if (now := time.monotonic()) - told_at > max(_TELL_EVERY, (now - began) / 10):
                         left = later + sum(not one.outcome.done() for one in tasks)
                         if left and left != told:
-                            self._report(task.samples.source, left, len(wanted))
+                            self._report(task.samples.source, left, max(total, len(wanted)))
                             told, told_at = left, now
                 if row := task.outcome.result():
                     yield row

@@ -10,7 +10,7 @@ from gradpce.errors import InputError
 _BROKEN = 20
 
 
-def solve_samples(job: SolveJob, tell: Tell = print) -> int:
+def solve_samples(job: SolveJob, slots: int = 1, tell: Tell = print) -> int:
     """Store an experiment's samples, and return the number of solves that it took."""
     source, samples, count = job.source, Samples(job.source), 0
     runs = [
@@ -18,7 +18,7 @@ def solve_samples(job: SolveJob, tell: Tell = print) -> int:
         for block in job.blocks
         for position, point in enumerate(samples.draw(block))
     ][job.part :: job.parts]
-    with Solver(1, tell) as solver:
+    with Solver(slots, tell) as solver:
         for _ in range(source.attempts):
             stored = samples.at(samples.keys([run.point for run in runs]))
             runs = [

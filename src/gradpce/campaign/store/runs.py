@@ -34,9 +34,8 @@ SCHEMA = pa.schema(
 FORMAT = 2
 # What is held in memory of every run.
 _COLUMNS = {"key": "i8", "started": "i8", "seed": "i8", "inputs": "i8", "wall_seconds": "f8"}
-_ENTRY = np.dtype(
-    [*_COLUMNS.items(), ("failed", "?"), ("for_surrogate", "?"), ("file", "i4"), ("row", "i4")]
-)
+_FLAGS = dict.fromkeys(["failed", "pardoned", "for_surrogate"], "?")
+_ENTRY = np.dtype([*(_COLUMNS | _FLAGS | {"file": "i4", "row": "i4"}).items()])
 # A file is written anew with each row, until it is this large.
 _MOST_ROWS, _MOST_BYTES = 1000, 10**6
 
@@ -61,7 +60,7 @@ class Store:
         self._index, self._keys = np.empty(0, _ENTRY), np.empty(0, np.int64)
 
     def index(self) -> np.ndarray:
-        """A record for each attempt but the pardoned ones, in order of key and then of time."""
+        """A record for each attempt, in order of key and then of time."""
         with self._lock:
             versions = sorted(map(_version, self._directory.glob("*.parquet")))
             versions += sorted(map(_version, self._directory.glob("pardons/*.parquet")))
@@ -84,6 +83,7 @@ class Store:
         for file in np.unique(files).tolist():
             inside = places[files == file]
             table = _table(*versions[file]).take(index["row"][inside])
+            table = table.append_column("pardoned", pa.array(index["pardoned"][inside]))
             rows.update(zip(inside.tolist(), as_rows(table), strict=True))
         return [[rows[place] for place in span] for span in spans]
 
@@ -99,7 +99,7 @@ class Store:
                 entries["file"] = number
             (parts if entries.dtype == _ENTRY else pardoned).append(entries)
         index = np.concatenate(parts)
-        index = index[~(index["failed"] & np.isin(index["started"], np.concatenate(pardoned)))]
+        index["pardoned"] = index["failed"] & np.isin(index["started"], np.concatenate(pardoned))
         self._index = index[np.lexsort((index["started"], index["key"]))]
         self._keys = self._index["key"].copy()
 
