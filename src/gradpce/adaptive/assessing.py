@@ -6,19 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from gradpce.adaptive import aiming
 from gradpce.adaptive.study import (
     CHEAP_NU,
     FEWEST_RUNS,
     PAIRS,
     Progress,
     Round,
-    Row,
+
     Runs,
     Study,
     successes,
 )
 from gradpce.errors import GradpceWarning
 from gradpce.estimator import SparsePCE
+from gradpce.questions.accuracy import Error
+from gradpce.questions.question import Row
 
 
 def assess(study: Study, rounds: Sequence[Round], table: Runs | None, before: Progress) -> Progress:
@@ -29,14 +32,25 @@ def assess(study: Study, rounds: Sequence[Round], table: Runs | None, before: Pr
     surrogate = _fit(study, fine, study.transform, cheap)
     row = _counts(study, rounds) | {"table_runs": len(table or ())}
 
-    new = successes([rounds[-1].fine]) if rounds else None
+    # Only runs that follow the inputs' distributions are a fair test.
+    last, new, aimed = before.history[-1] if before.history else {}, None, 0
+    if rounds:
+        runs = rounds[-1].fine
+        fair = aiming.turns(last, len(runs)) == Error.key
+        new, aimed = successes([Runs(runs.points[fair], runs.values[fair])]), int(np.sum(~fair))
     row |= _errors(study, surrogate, before.surrogate, fine, new)
     row["error_without_gradients"] = _without_gradients(study, fine, surrogate, cheap)
     if study.coarse_cost is not None:
         row["coarse_error"] = _worst(cheap)
         row["coarse_error_without_gradients"] = _without_gradients(study, coarse, cheap)
         row["coarse_misfit"] = _misfit(study, coarse, cheap, fine)
-    return Progress(surrogate, [*before.history, row])
+    history = [*before.history, row]
+    answers = aiming.answers_of(study, Progress(surrogate, history))
+    if study.questions:
+        row["aimed_runs"] = last.get("aimed_runs", 0) + aimed
+        row |= {key: value for answer in answers for key, value in answer.figures().items()}
+        row["unsettled"] = aiming.unsettled(answers, history)
+    return Progress(surrogate, history, answers)
 
 
 def _counts(study: Study, rounds: Sequence[Round]) -> Row:

@@ -6,8 +6,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from gradpce.adaptive import verdicts
-from gradpce.adaptive.failures import gathered
+from gradpce.adaptive import aiming, verdicts
+from gradpce.adaptive.crashes import gathered
 from gradpce.adaptive.points import next_points
 from gradpce.adaptive.spending import Share, next_shares
 from gradpce.adaptive.study import (
@@ -15,13 +15,14 @@ from gradpce.adaptive.study import (
     Progress,
     Request,
     Round,
-    Row,
+
     Runs,
     Step,
     Study,
     successes,
 )
 from gradpce.errors import InputError
+from gradpce.questions.question import Row
 
 # This many failures in a row mean that the simulator is broken, not that some points are hard,
 # unless its earlier rate of failures gives them more than this chance.
@@ -39,28 +40,27 @@ def advance(
     The table is not charged to the budget. `previous` is the `progress` of the step that asked for
     the last round. Without it, the earlier rounds are fitted again, to the same result.
 
-    A model's i-th point depends only on the inputs, the seed, the table's points and i. The target
-    only ends the rounds, and the budget only cuts the last one short.
+    The i-th point that fills the space depends only on the inputs, the seed, the table's points and
+    i. The target only ends the rounds, and the budget only cuts the last one short.
     """
     progress = _progress(study, rounds, table, previous)
-    history = progress.history
+    history, answers = progress.history, progress.answers
     region = _region_of_failures(study, rounds)
-    step = Step(progress.surrogate, history, warnings=[*filter(None, [region, _no_coarse(rounds)])])
+    warnings = [*filter(None, [region, _no_coarse(rounds)])]
+    step = Step(progress.surrogate, history, warnings=warnings, answers=answers)
     fine, coarse = next_shares(study, history)
     lost = _failures_in_a_row(rounds)
     if lost and _is_broken(history[-1], lost, can_go_on=fine.count > 0):
         return replace(step, status="failed", verdict=verdicts.all_failed(history, lost))
 
-    fitted = successes([table, *(one.fine for one in rounds)])
-    several = fitted is not None and fitted.values.shape[1] > 1
-    constant = fitted is not None and not np.ptp(fitted.values, axis=0).any()
-    if history and verdicts.is_met(study, history, constant):
-        verdict = verdicts.met(study, history, several, partly=region is not None)
+    left_open = aiming.left_open(answers, history)
+    if answers and not left_open:
+        verdict = verdicts.met(study, history, answers, partly=region is not None)
         return replace(step, status="met", verdict=verdict)
     if not fine.count and not history:
         raise InputError(f"max_budget is {study.max_budget:g}, which pays for no run")
     if not fine.count:
-        verdict = verdicts.out_of_budget(study, history, several)
+        verdict = verdicts.out_of_budget(study, history, answers, [*left_open.values()])
         return replace(step, status="budget", verdict=verdict)
     return _with_requests(step, study, rounds, table, fine, coarse)
 
@@ -76,7 +76,7 @@ def _progress(
     first = progress.history[-1]["round"] + 1 if progress.history else 0 if table else 1
     for count in range(first, len(rounds) + 1):
         progress = assess(study, rounds[:count], table, progress)
-    return progress
+    return replace(progress, answers=aiming.answers_of(study, progress))
 
 
 def _with_requests(
@@ -87,18 +87,16 @@ def _with_requests(
     fine: Share,
     coarse: Share | None,
 ) -> Step:
-    start = sum(len(one.fine) for one in rounds)
-    stop, earlier = start + fine.count, table.points if table else None
-    points = next_points(study.inputs, max(stop, PAIRS), earlier, study.seed)
-    step = replace(step, fine=Request(points[start:stop], fine.gradients))
+    points, pairs = aiming.fine_points(study, step.progress, rounds, table, fine.count)
+    step = replace(step, fine=Request(points, fine.gradients))
     if coarse is None or not coarse.count:
         return step
     # After the pairs the models part, since a coarse fit is at its best on its own points, and
     # fine runs there would flatter it.
     start = sum(len(one.coarse or ()) for one in rounds)
     stop = start + coarse.count
-    own = next_points(study.inputs, max(stop - PAIRS, 1), points[:PAIRS], study.seed, stream=1)
-    points = np.vstack([points[:PAIRS], own])
+    own = next_points(study.inputs, max(stop - PAIRS, 1), pairs, study.seed, stream=1)
+    points = np.vstack([pairs, own])
     return replace(step, coarse=Request(points[start:stop], coarse.gradients))
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gradpce.adaptive.study import CHEAP_NU, FEWEST_RUNS, PAIRS, Row, Study
+from gradpce.adaptive.study import CHEAP_NU, FEWEST_RUNS, PAIRS, Study
+from gradpce.questions.question import Row
 
 # Each round adds this share to what was spent. Larger rounds overshoot the target; smaller ones
 # mean more fits, and fewer runs side by side.

@@ -11,6 +11,8 @@ import numpy as np
 
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
+from gradpce.questions.accuracy import Accuracy
+from gradpce.questions.question import Answer, Question, Row
 
 if TYPE_CHECKING:
     from gradpce.estimator import SparsePCE
@@ -22,8 +24,6 @@ CHEAP_NU = 1.1
 # Both models run this many first points, which shows early whether the coarse one is of any use.
 PAIRS = 4
 
-Row = dict[str, Any]
-
 
 @dataclass(frozen=True)
 class Study:
@@ -33,11 +33,12 @@ class Study:
     A run of the coarse model costs `coarse_cost`, which is None if there is no such model.
     `gradients` and `coarse_gradients` say whether each model can give them. A round has at
     least `round_size` fine runs, while the budget lasts. `bounds` is as in `SparsePCE`.
+    The rounds end once `questions` are settled and any `target_error` is met.
     """
 
     inputs: Joint
     nu: float
-    target_error: float
+    target_error: float | None
     max_budget: float
     seed: int = 0
     transform: str | None = "auto"
@@ -47,12 +48,13 @@ class Study:
     outputs: Sequence[str] | None = None
     round_size: int = 1
     bounds: Any = None
+    questions: Sequence[Question] = ()
 
     def __post_init__(self) -> None:
         if not 1 <= self.nu < math.inf:
             raise InputError(f"nu must be at least 1, not {self.nu}")
-        if not self.target_error > 0:
-            raise InputError(f"target_error must be positive, not {self.target_error}")
+        for question in self.asked:
+            question.check(self.inputs, self.outputs, self.bounds)
         # What repeats of failed runs have left of a budget may be next to nothing.
         if not math.isfinite(self.max_budget):
             raise InputError(f"max_budget must be a finite number, not {self.max_budget}")
@@ -60,6 +62,12 @@ class Study:
             raise InputError(
                 f"a coarse run must cost between 0 and 1 fine runs, not {self.coarse_cost}"
             )
+
+    @property
+    def asked(self) -> list[Question]:
+        """The `questions`, and that of accuracy if it has a target."""
+        accuracy = [] if self.target_error is None else [Accuracy(self.target_error)]
+        return [*self.questions, *accuracy]
 
 
 @dataclass(frozen=True)
@@ -120,10 +128,14 @@ class Request:
 
 @dataclass(frozen=True)
 class Progress:
-    """What one step hands to the next. `history` has a row for each round, in JSON's types."""
+    """What one step hands to the next. `history` has a row for each round, in JSON's types.
+
+    The surrogate's `answers` only save working them out again.
+    """
 
     surrogate: SparsePCE | None
     history: list[Row]
+    answers: list[Answer] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -140,7 +152,8 @@ class Step:
     status: str | None = None
     verdict: str | None = None
     warnings: list[str] = field(default_factory=list)
+    answers: list[Answer] = field(default_factory=list)
 
     @property
     def progress(self) -> Progress:
-        return Progress(self.surrogate, self.history)
+        return Progress(self.surrogate, self.history, self.answers)

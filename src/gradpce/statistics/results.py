@@ -18,7 +18,7 @@ from gradpce.recovery.intervals import LEVEL
 from gradpce.statistics import distribution, effects, terms
 from gradpce.statistics.cubature import STANDARD_ERRORS
 from gradpce.statistics.integrals import Integral
-from gradpce.statistics.probability import probability
+from gradpce.statistics.reliability.probability import probability
 from gradpce.statistics.summary import Summary
 from gradpce.surrogate.expansion import Expansion
 

@@ -70,8 +70,11 @@ class Cloud(NamedTuple):
         return np.asarray(np.exp(exponents.clip(-600, 600)).mean(axis=1))
 
 
-def search(margin: Margin, dimension: int, size: int) -> Region:
-    """The region of positive margin, by subset simulation (Au and Beck, 2001)."""
+def search(margin: Margin, dimension: int, size: int, least: float = SMALLEST) -> Region:
+    """The region of positive margin, by subset simulation (Au and Beck, 2001).
+
+    It stops short of that once the probability is below the `least`.
+    """
     random = np.random.default_rng(0)
     points = random.standard_normal((size, dimension))
     values, probability, step = margin(points), 1.0, 0.6
@@ -90,7 +93,7 @@ def search(margin: Margin, dimension: int, size: int) -> Region:
             taken = (found := margin(trials)) > level
             points[taken], values[taken] = trials[taken], found[taken]
             step = min(1.0, step * np.exp(taken.mean() - 0.4))
-        if level == 0 or probability < SMALLEST or len(survivors) == size:
+        if level == 0 or probability < least or len(survivors) == size:
             break
     return Region(points, probability, bool((values > 0).any()))
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from gradpce.adaptive import next_points
-from gradpce.adaptive.failures import gathered
+from gradpce.adaptive.crashes import gathered
 from gradpce.basis.joint import Joint
 
 INPUTS = Joint.of(dict.fromkeys("abcdef", stats.norm()))

@@ -1,0 +1,1 @@
+"""Limits on the outputs, and the probability of passing them."""
