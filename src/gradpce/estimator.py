@@ -4,25 +4,36 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
-from gradpce.data import Runs
+from gradpce.data import Names, Runs
 from gradpce.diagnostics import Diagnostic
 from gradpce.diagnostics.messages import worded
 from gradpce.errors import FormatError, GradpceWarning, InputError
+from gradpce.questions.asking import measurements_of
+from gradpce.questions.calibration import Calibration
+from gradpce.questions.design import Best, Design
+from gradpce.questions.failure import Failure
+from gradpce.questions.question import Answer
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
 from gradpce.statistics import tails
-from gradpce.statistics.results import Results
-from gradpce.surrogate import building, diagnosing
+from gradpce.statistics.results import Key, Results
+from gradpce.statistics.reliability.conditions import parse_conditions
+from gradpce.surrogate import building, diagnosing, given
 from gradpce.surrogate.expansion import Axes, Expansion
 from gradpce.surrogate.intake import arguments, training, validation
 from gradpce.surrogate.io import storage
 from gradpce.surrogate.progress import as_asked, never_back
 from gradpce.surrogate.transforms import pair_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+A = TypeVar("A", bound=Answer)
 
 
 class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -152,6 +163,72 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         gradients = expansion.joint.user_gradients(points, xi, expansion.gradients(xi))
         return gradients[:, 0] if expansion.flat else gradients
 
+    def probability(
+        self, *, fails: Any = None, above: Any = None, below: Any = None, output: Key | None = None
+    ) -> tuple[Any, Any, Any]:
+        """The probability that the system fails, and its 95% bounds, which count the fit's error.
+
+        It `fails` if any of some conditions holds, such as ["gain < 9.5", "T_* > 400"]. The result
+        then also has `yield_`, `reliability_index`, `shares`, `likeliest_point` and `drivers`.
+        `above` or `below` asks about each output alone. With m outputs that limit is one number or
+        m, and each result is (m,). A `GradpceWarning` says if no run has seen the region.
+        """
+        if fails is None:
+            return self._probabilities(above, below, output)
+        if any(one is not None for one in (above, below, output)):
+            raise InputError("fails names its own outputs and limits: leave out the other arguments")
+        return _told(Failure(parse_conditions(fails)).answer(self._fitted())).probability
+
+    def given(self, inputs: Mapping[str, Any] | None = None, correlation: Any = None) -> Self:
+        """The same surrogate for other distributions of some `inputs`. A number fixes an input.
+
+        `correlation` changes the pairs that it names. No run is needed, and every result, with its
+        error, is for the new inputs. A `GradpceWarning` says if they reach beyond the runs.
+        """
+        joint = given.changed(self._fitted().joint, {} if inputs is None else inputs, correlation)
+        expansion = given.under(self._fitted(), joint)
+        names = Names(expansion.input_names, expansion.output_names)
+        found = _warned(worded([*given.diagnostics(expansion), *tails.diagnostics(expansion)], names))
+        kept = [one for one in expansion.diagnostics if one.kind not in tails.KINDS]
+        laws, correlation = training.as_arguments(joint, self._declared_names)
+        other = type(self)(**self.get_params() | {"inputs": laws, "correlation": correlation})
+        expansion = replace(expansion, diagnostics=kept + found)
+        other._adopt(expansion, self._declared_names, hasattr(self, "feature_names_in_"))
+        return other
+
+    def optimize(
+        self,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        spread: float = 0.0,
+        fails: Any = None,
+        max_probability: float | None = None,
+    ) -> Best:
+        """The design inputs that give an output its best mean, made worse by `spread` standard
+        deviations, while the probability that the system `fails` is within `max_probability`.
+
+        If no design is feasible, a `GradpceWarning` says so, and the result is the nearest.
+        """
+        conditions = [] if fails is None else parse_conditions(fails)
+        question = Design(minimize, maximize, spread, max_probability, conditions)
+        return _told(question.answer(self._fitted())).best
+
+    def calibrate(self, observed: Any, *, random_state: int = 0) -> "pd.DataFrame":
+        """4,000 draws of the inputs' posterior, with their distributions as the prior.
+
+        `observed` has (value, standard deviation) by output, or is a frame or the path of a table.
+        The likelihood counts the surrogate's error. The rows are 4 chains, one after another, and
+        `attrs` has the summary. A `GradpceWarning` says if the draws are not to be trusted.
+        """
+        import pandas as pd
+
+        question = Calibration(measurements_of(observed), seed=random_state)
+        answer = _told(question.answer(self._fitted()))
+        draws = pd.DataFrame(answer.draws)
+        draws.attrs = storage.plain(answer.summary()[answer.key])
+        return draws
+
     @property
     def transform_(self) -> Any:
         """Whether `coef_` describes the output (None), its logarithm ("log") or its "logit"."""
@@ -244,3 +321,10 @@ def _warned(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
     for one in (diagnostics := list(diagnostics)):
         warnings.warn(one.message, GradpceWarning, stacklevel=3)
     return diagnostics
+
+
+def _told(answer: A) -> A:
+    """Warn of the doubts about an answer, at the line that asked."""
+    for message in answer.warnings():
+        warnings.warn(message, GradpceWarning, stacklevel=3)
+    return answer

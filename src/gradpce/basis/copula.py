@@ -13,7 +13,7 @@ from scipy import special
 
 from gradpce.basis.laws.law import FARTHEST_SCORE, at_scores
 from gradpce.basis.laws.listed import Listed
-from gradpce.basis.laws.scipy_laws import label, parameters_of
+from gradpce.basis.laws.scipy_laws import is_design, label, parameters_of
 from gradpce.basis.polynomials import HERMITE
 from gradpce.basis.tails import tail_index
 from gradpce.errors import InputError
@@ -135,6 +135,8 @@ def _hermite_coefficients(law: Any, name: str) -> np.ndarray:
     """Those of the input, with mean 0 and variance 1, as a function of its normal score."""
     if isinstance(law, Listed):
         raise InputError(f"'{name}' is {label(law)}, and only continuous inputs can be correlated")
+    if is_design(law):
+        raise InputError(f"'{name}' is a design input, which is chosen and so has no correlation")
     if tail_index(law) <= 2:
         raise InputError(f"'{name}' is {label(law)}, which has no variance and so no correlation")
     kind, parameters = parameters_of(law)

@@ -12,7 +12,7 @@ from scipy import stats
 
 from gradpce.basis.forms import FORMS, require
 from gradpce.basis.laws.adoption import GENERATORS, adopted
-from gradpce.basis.laws.scipy_laws import label, parameters_of, shape_names
+from gradpce.basis.laws.scipy_laws import design_range, label, parameters_of, shape_names
 from gradpce.basis.laws.truncated import truncated
 from gradpce.errors import InputError
 
@@ -91,6 +91,8 @@ def _parse(declaration: Any) -> Any:
     given = {str(key).strip().lower(): value for key, value in declaration.items()}
     require(len(given) == len(declaration), "a key is given twice, in different letter case")
     _reject_misplaced_punctuation(given)
+    if "design" in given:
+        return _design(given)
     if "levels" in given:
         given.setdefault("distribution", "discrete")
     require("distribution" in given, f"the key 'distribution' is missing, as in {_EXAMPLE}")
@@ -125,6 +127,16 @@ def _parse(declaration: Any) -> Any:
     shown = forms[: len(FORMS[kind])] if kind in FORMS else forms
     accepted = "; or ".join(_wording(required, keys) for required, keys, _ in shown)
     raise InputError(f"{kind} takes {accepted}. Given: {', '.join(given) or 'nothing'}")
+
+
+def _design(given: dict[str, Any]) -> Any:
+    ends, form = given["design"], "a design input is written {design: [low, high]}"
+    require(len(given) == 1, f"{form}, with no other key")
+    require(isinstance(ends, list | tuple | np.ndarray) and len(ends) == 2, f"{form}, not {ends!r}")
+    low, high = (_number("each end of design", end) for end in ends)
+    require(math.isfinite(high - low), "the ends of design must be finite")
+    require(low < high, f"the range of design is empty: {low:g} is not below {high:g}")
+    return design_range(low, high)
 
 
 def _forms(kind: str) -> list[tuple[list[str], list[str], Callable[..., Any]]]:

@@ -13,7 +13,7 @@ from gradpce.basis.inputs import STANDARD_NORMAL, Input, alternative, as_input, 
 from gradpce.basis.laws.adoption import from_record
 from gradpce.basis.laws.law import Law
 from gradpce.basis.laws.listed import Listed
-from gradpce.basis.laws.scipy_laws import label, record_of
+from gradpce.basis.laws.scipy_laws import is_design, label, record_of
 from gradpce.basis.polynomials import Family
 from gradpce.errors import InputError
 
@@ -157,6 +157,11 @@ class Joint(Mapping[str, Any]):
     def differentiable(self) -> np.ndarray:
         """Which inputs have derivatives: (d,)."""
         return np.array([not isinstance(law, Listed) for law in self.laws])
+
+    @property
+    def design(self) -> dict[str, float]:
+        """The middle of the range of each input that the engineer chooses."""
+        return {name: float(law.mean()) for name, law in self.items() if is_design(law)}
 
     @property
     def words(self) -> tuple[tuple[str, ...] | None, ...]:

@@ -51,6 +51,18 @@ TEMPLATES = {
         "far beyond the runs and the inputs' distributions, in {input}: {rows}. Predictions there "
         "are extrapolations"
     ),
+    "beyond the runs": (
+        "the new {input} lies beyond the runs with a probability of {share:.0%}. The surrogate "
+        "extrapolates there, and may err more than it states. Add runs for the new inputs"
+    ),
+    "between the runs": (
+        "the new inputs reach combinations beyond the runs, where the surrogate's error is "
+        "{growth:.3g} times as large. Add runs for the new inputs"
+    ),
+    "fixed but correlated": (
+        "{input} is fixed, so its correlations are dropped, and its partners keep their own "
+        "distributions. Give those anew if they should follow it"
+    ),
     # The values and the gradients
     "disagreeing repeats": (
         "{rows} are at the same point, but {output} is {values[0]:g} and {values[1]:g}: it is "

@@ -19,7 +19,7 @@ from gradpce.statistics.predictive import ENDS
 from gradpce.statistics.reliability.conditions import Condition, find_outputs
 from gradpce.statistics.reliability.probability import Tail
 from gradpce.surrogate.expansion import Expansion
-from gradpce.surrogate.given import changed
+from gradpce.surrogate.given import changed, restated_input
 
 _STARTS, _RIVALS = 4, 64
 _ROUGH_POINTS, _FINE_POINTS = 2**10, 2**13
@@ -99,6 +99,7 @@ class Optimum(AimingAnswer):
     def __init__(self, question: Design, expansion: Expansion) -> None:
         self.question, self._joint = question, expansion.joint
         joint, fitted = expansion.joint, expansion.source or expansion
+        self._fitted_joint = fitted.joint
         self._places = [joint.names.index(name) for name in joint.design]
         middle = changed(joint, joint.design)
         self._space, output = NormalSpace(middle, fitted.joint), question.output(fitted.output_names)
@@ -169,7 +170,9 @@ class Optimum(AimingAnswer):
         return row | (self.reliability.figures() if self.reliability else {})
 
     def warnings(self) -> list[str]:
-        return self.reliability.warnings() if self.reliability else []
+        doubts = self.reliability.warnings() if self.reliability else []
+        infeasible = f"no design is feasible: even the nearest fails more often than {self._allowed:g}"
+        return [infeasible] * (not self.best.feasible) + doubts
 
     def left_open(self, history: Sequence[Row]) -> str | None:
         tolerance, (objectives, excesses), best = self.question.tolerance, self._rival_draws, self.best
@@ -256,11 +259,14 @@ class Optimum(AimingAnswer):
     def _near(self, t: np.ndarray, allowed: float, size: int = _ROUGH_POINTS) -> Constraint | None:
         if self._state is None:
             return None
-        fitted = self._state.fitted.joint.inputs
-        ranges = [(self._joint.inputs[k], fitted[k]) for k in self._places]
-        shift = np.array([old.standardize(np.float64(new.center)) for new, old in ranges])
-        scale = np.array([new.scale / old.scale for new, old in ranges])
-        return Constraint(self._state, (self._places, shift, scale), allowed, np.atleast_2d(t), size)
+        return Constraint(self._state, self._placed, allowed, np.atleast_2d(t), size)
+
+    def _placed(self, xi: np.ndarray, t: np.ndarray) -> np.ndarray:
+        xi = xi.copy()
+        for k, at in zip(self._places, t, strict=True):
+            value = np.array([self._joint.inputs[k].center + self._joint.inputs[k].scale * at])
+            xi[:, k] = restated_input(self._joint, self._fitted_joint, k, value)
+        return xi
 
     @property
     def _allowed(self) -> float:

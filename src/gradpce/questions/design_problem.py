@@ -27,6 +27,8 @@ _BANDWIDTH = 0.15
 SLACK = 1e-4
 
 Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+# Gives points of the fitted polynomials' variables (N, d) a design.
+Placing = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Objective:
@@ -76,9 +78,9 @@ class Constraint:
     """
 
     def __init__(
-        self, state: LimitState, places: list[int], allowed: float, near: np.ndarray, size: int
+        self, state: LimitState, at: Placing, allowed: float, near: np.ndarray, size: int
     ) -> None:
-        self._state, self._places, self.allowed = state, places, allowed
+        self._state, self._at, self.allowed = state, at, allowed
         space, clouds = state.space, []
         for t, margin in ((t, margin) for t in near for margin in state.margins):
             # The worst values are sought, wherever the limit is.
@@ -121,11 +123,6 @@ class Constraint:
         rows = rows[np.searchsorted(np.cumsum(shares), (np.arange(16) + 0.5) / 16)]
         xi = self._at(self._xi[rows], t)
         return np.asarray(value + self._state.draws(xi).mean(axis=0) - self._state.estimate(xi).mean())
-
-    def _at(self, xi: np.ndarray, t: np.ndarray) -> np.ndarray:
-        xi = xi.copy()
-        xi[:, self._places] = t
-        return xi
 
 
 class Solution(NamedTuple):

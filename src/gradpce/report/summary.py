@@ -50,7 +50,7 @@ def summarize(expansion: Expansion, output: int, questions: Questions, in_full: 
     limits += [{"below": limit} for limit in questions.below]
     summary |= {
         "probabilities": [
-            limit | _named(["estimate", "low", "high"], results.probability(**limit))
+            limit | _named(["estimate", "low", "high"], results._probabilities(limit.get("above"), limit.get("below"), None))
             for limit in limits
         ],
         "sobol_pairs": _leading_pairs(results.sobol_pairs_[0], inputs),

@@ -21,6 +21,7 @@ from gradpce.statistics.integrals import Integral
 from gradpce.statistics.reliability.probability import probability
 from gradpce.statistics.summary import Summary
 from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.given import at_design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +37,7 @@ class Results:
     Shapes are those for a vector y. With y of shape (N, m), all that belongs to an output gains a
     first axis of length m, unless the argument `output` picks one by its name or position. All but
     `coef_` and `terms` describe the output in its own units, whatever its transform.
+    Statistics are over the uncertain inputs, with any design inputs at `design_`.
     """
 
     _expansion: Expansion
@@ -76,6 +78,11 @@ class Results:
     def output_names_(self) -> list[str]:
         """The outputs."""
         return list(self._fitted().output_names)
+
+    @property
+    def design_(self) -> dict[str, float]:
+        """The middle of each design input's range. `given` gives the statistics at any other."""
+        return self._fitted().joint.design
 
     @property
     def n_samples_(self) -> int:
@@ -195,7 +202,7 @@ class Results:
 
     def quantiles(self, q: ArrayLike) -> Any:
         """The output's quantiles at the levels `q`, from 65,536 fixed quasi-random points."""
-        expansion, levels = self._fitted(), np.asarray(q, dtype=float)
+        expansion, levels = self._summary().expansion, np.asarray(q, dtype=float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise InputError(f"quantile levels lie between 0 and 1, so {levels} will not do")
         found = distribution.quantiles(expansion, levels)
@@ -208,37 +215,9 @@ class Results:
         """The output at `n` random points of the inputs' distributions: (n,), or (n, m)."""
         if not isinstance(n, numbers.Real) or n < 1 or n % 1 != 0:
             raise InputError(f"n must be a whole number of at least 1, not {n!r}")
-        expansion = self._picked(output)._fitted()
+        expansion = self._picked(output)._summary().expansion
         values = distribution.sample(expansion, int(n), np.random.default_rng(random_state))
         return values[:, 0] if expansion.flat else values
-
-    def probability(
-        self, *, above: Any = None, below: Any = None, output: Key | None = None
-    ) -> tuple[Any, Any, Any]:
-        """The probability that the output is above a limit, or below one, and its 95% bounds.
-
-        The bounds count the surrogate's error. With m outputs the limit is one number or m, and
-        each result is (m,). A `GradpceWarning` says if it rests on a region that no run has seen.
-        """
-        if (above is None) == (below is None):
-            raise InputError("probability takes one limit: either above= or below=")
-        side, word, given = (1, "above", above) if below is None else (-1, "below", below)
-        picked = self._picked(output)
-        summary, names = picked._summary(), picked.output_names_
-        limits, found = _limits(given, word, names), []
-        doubted: dict[str, list[int]] = {}
-        for position, part, j in summary.outputs():
-            *bounds, doubts = probability(part.select([j]), limits[position], side, summary.seconds)
-            found.append(bounds)
-            for doubt in doubts:
-                doubted.setdefault(doubt, []).append(position)
-        for doubt, outputs in doubted.items():
-            own = np.unique(limits[outputs])
-            limit = f"{own[0]:g}" if len(own) == 1 else "the limit"
-            subject = f"{quoted([names[j] for j in outputs])} being {word} {limit}"
-            warnings.warn(f"the probability of {subject} {doubt}", GradpceWarning, stacklevel=2)
-        estimate, low, high = map(picked._by_output, np.array(found).T)
-        return estimate, low, high
 
     def sobol_group(self, inputs: Iterable[Key] | Key) -> tuple[Any, Any]:
         """The closed and the total index of some inputs, given by name or position.
@@ -264,7 +243,10 @@ class Results:
     def main_effect(self, input: Key, output: Key | None = None) -> "pd.DataFrame":
         """The output's `mean`, from `low` to `high`, when an input is held at each `value`."""
         picked, k = self._picked(output), _position(input, self.input_names_, "input")
-        values, means, bounds = effects.main_effect(picked._summary(), k)
+        summary, design = picked._summary(), self.design_
+        if design.pop(self.input_names_[k], None) is not None:
+            summary = Summary(at_design(picked._fitted(), design))
+        values, means, bounds = effects.main_effect(summary, k)
         law = picked._fitted().joint.laws[k]
         columns = {
             "output": np.repeat(picked.output_names_, len(values)),
@@ -275,6 +257,28 @@ class Results:
         }
         return picked._tidied(columns)
 
+    def _probabilities(self, above: Any, below: Any, output: Key | None) -> tuple[Any, Any, Any]:
+        """Of each output alone, that it is above a limit or below one, and the 95% bounds."""
+        if (above is None) == (below is None):
+            raise InputError("probability takes one limit, either above= or below=, or else fails=")
+        side, word, given = (1, "above", above) if below is None else (-1, "below", below)
+        picked = self._picked(output)
+        summary, names = picked._summary(), picked.output_names_
+        limits, found = _limits(given, word, names), []
+        doubted: dict[str, list[int]] = {}
+        for position, part, j in summary.outputs():
+            *bounds, doubts = probability(part.select([j]), limits[position], side, summary.seconds)
+            found.append(bounds)
+            for doubt in doubts:
+                doubted.setdefault(doubt, []).append(position)
+        for doubt, outputs in doubted.items():
+            own = np.unique(limits[outputs])
+            limit = f"{own[0]:g}" if len(own) == 1 else "the limit"
+            subject = f"{quoted([names[j] for j in outputs])} being {word} {limit}"
+            warnings.warn(f"the probability of {subject} {doubt}", GradpceWarning, stacklevel=3)
+        estimate, low, high = map(picked._by_output, np.array(found).T)
+        return estimate, low, high
+
     def _fitted(self) -> Expansion:
         if "_expansion" not in vars(self):
             from sklearn.exceptions import NotFittedError  # `gradpce show` does without sklearn
@@ -283,10 +287,11 @@ class Results:
         return self._expansion
 
     def _summary(self) -> Summary:
-        kept = vars(self).get("_kept_summary")
-        if kept is None or kept.expansion is not self._fitted():
-            kept = self._kept_summary = Summary(self._fitted())
-        return kept
+        fitted, summary = vars(self).get("_kept_summary", (None, None))
+        if fitted is not self._fitted():
+            summary = Summary(at_design(self._fitted()))
+            self._kept_summary = self._fitted(), summary
+        return summary  # type: ignore[no-any-return]
 
     def _picked(self, output: Key | None) -> "Results":
         if output is None:

@@ -33,7 +33,8 @@ class Expansion:
     `mixing` those are all the outputs. Each polynomial describes its output after its transform.
     `flat` says that y was a vector, so that results have no axis for the outputs. `runs` are in
     the user's units. `reach` (2, d) is their least and greatest
-    standardized variable. Either is None if a file lacks it.
+    standardized variable. Either is None if a file lacks it. An expansion that `given` made has
+    the one that was fitted as its `source`, until it is saved.
     """
 
     joint: Joint
@@ -50,6 +51,7 @@ class Expansion:
     mixing: Combination | None = None
     diagnostics: Sequence[Diagnostic] = ()
     axes: Axes = field(default_factory=dict)
+    source: "Expansion | None" = None
 
     @property
     def input_names(self) -> list[str]:
@@ -96,6 +98,7 @@ class Expansion:
             transforms=self.transforms[outputs],
             runs=self.runs and self.runs.select(outputs),
             mixing=self.mixing and self.mixing.select(outputs),
+            source=self.source and self.source.select(outputs),
         )
         if some.mixing and len(outputs) > len(self.fitted_coef):
             return some

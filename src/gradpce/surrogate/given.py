@@ -56,7 +56,8 @@ def changed(joint: Joint, inputs: Any, correlation: Any = None) -> Joint:
     settled = [{first, second} for first, second, _ in new]
     settled += [{name} for name, law in laws.items() if isinstance(law, Listed)]
     old = [pair for pair in old if not any(one <= set(pair[:2]) for one in settled)]
-    return Joint(joint.names, list(laws.values()), [*old, *new], joint.swapped - set(inputs))
+    swapped = [name for name in joint.swapped if laws[name] is joint[name]]
+    return Joint(joint.names, list(laws.values()), [*old, *new], swapped)
 
 
 def at_design(expansion: Expansion, design: Mapping[str, float] | None = None) -> Expansion:

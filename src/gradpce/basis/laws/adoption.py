@@ -13,7 +13,7 @@ from gradpce.basis.laws.curve import Curve
 from gradpce.basis.laws.histogram import Histogram
 from gradpce.basis.laws.law import Law, at_scores
 from gradpce.basis.laws.listed import Listed, whole_numbers
-from gradpce.basis.laws.scipy_laws import label, parameters_of, record_of, shape_names
+from gradpce.basis.laws.scipy_laws import design_range, label, parameters_of, record_of, shape_names
 from gradpce.basis.laws.truncated import Truncated
 from gradpce.errors import InputError
 
@@ -47,6 +47,8 @@ def adopted(given: Any, bounds: tuple[float, float] = _ANYWHERE) -> Any:
 def from_record(record: Mapping[str, Any]) -> Any:
     """The law that `record_of` described."""
     name, parameters = record["distribution"], record["parameters"]
+    if name == "design":
+        return design_range(parameters["loc"], parameters["loc"] + parameters["scale"])
     if name == "truncated":
         low, high = float(parameters["low"]), float(parameters["high"])
         return Truncated(from_record(parameters["law"]), low, high)

@@ -12,6 +12,17 @@ def shape_names(generator: Any) -> list[str]:
     return (generator.shapes or "").replace(",", " ").split()
 
 
+def design_range(low: float, high: float) -> Any:
+    """The law of an input that the engineer chooses. Runs cover its range evenly."""
+    law = stats.uniform(low, high - low)
+    law.is_design = True
+    return law
+
+
+def is_design(law: Any) -> bool:
+    return getattr(law, "is_design", False)
+
+
 def parameters_of(distribution: Any) -> tuple[str | None, dict[str, Any]]:
     """A frozen distribution's name in `scipy.stats` (None if it has none), and its parameters."""
     if isinstance(distribution, Law):
@@ -30,7 +41,7 @@ def record_of(law: Any) -> dict[str, Any]:
     name, parameters = parameters_of(law)
     if not isinstance(law, Law):
         parameters = {key: strict(value) for key, value in parameters.items()}
-    return {"distribution": name, "parameters": parameters}
+    return {"distribution": "design" if is_design(law) else name, "parameters": parameters}
 
 
 def label(distribution: Any) -> str:
@@ -42,6 +53,6 @@ def label(distribution: Any) -> str:
     if name == "norm":
         return f"normal(mean={loc:.9g}, std={scale:.9g})"
     if name == "uniform":
-        return f"uniform(low={loc:.9g}, high={loc + scale:.9g})"
+        return f"{'design' if is_design(distribution) else name}(low={loc:.9g}, high={loc + scale:.9g})"
     listed = ", ".join(f"{key}={value:g}" for key, value in parameters.items())
     return f"{name or type(distribution.dist).__name__}({listed})"
