@@ -77,7 +77,10 @@ def main():
             (ratio, low, high), met = ratios[-1], found["status"] == "met"
             row = {"problem": name, "inputs": len(problem.inputs), "truth": truth, "met": met}
             row |= {"cost": found["history"][-1]["cost"], "within 20%": abs(ratio - 1) <= 0.2}
-            row |= {"interval holds": low <= 1 <= high, "met, 3 times off": met > (1 / 3 < ratio < 3)}
+            row |= {
+                "interval holds": low <= 1 <= high,
+                "met, 3 times off": met > (1 / 3 < ratio < 3),
+            }
             row |= {"enough": enough(found["history"], truth, budget), "seconds": found["seconds"]}
             if options.peer:
                 run = partial(failure_kriging.history_of, problem, seed, 2 * budget)

@@ -85,7 +85,13 @@ def oscillator(mass, k1, k2, strength, force, time):
 
 def borehole(rw, r, tu, hu, tl, hl, length, kw):
     ratio = np.log(r / rw)
-    return 2 * np.pi * tu * (hu - hl) / (ratio * (1 + 2 * length * tu / (ratio * rw**2 * kw) + tu / tl))
+    return (
+        2
+        * np.pi
+        * tu
+        * (hu - hl)
+        / (ratio * (1 + 2 * length * tu / (ratio * rw**2 * kw) + tu / tl))
+    )
 
 
 def shaft(strength, diameter, moment, torque, notch):
@@ -151,7 +157,10 @@ DEVELOPMENT = {
     "wavy": LimitState(lambda a, b, c: a + 0.6 * np.sin(2 * b) + 0.1 * c * a, 3 * N, 5),
     "shaft": LimitState(
         shaft,
-        lognormal((400, 30)) + normal((30, 0.3)) + gumbel(3e5, 5e4) + normal((3e5, 4e4), (1.5, 0.1)),
+        lognormal((400, 30))
+        + normal((30, 0.3))
+        + gumbel(3e5, 5e4)
+        + normal((3e5, 4e4), (1.5, 0.1)),
         0,
     ),
     "oscillator": LimitState(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
-from gradpce.data import Names, Runs
+from gradpce.data import Runs
 from gradpce.diagnostics import Diagnostic
 from gradpce.diagnostics.messages import worded
 from gradpce.errors import FormatError, GradpceWarning, InputError
@@ -18,12 +18,13 @@ from gradpce.questions.calibration import Calibration
 from gradpce.questions.design import Best, Design
 from gradpce.questions.failure import Failure
 from gradpce.questions.question import Answer
+from gradpce.questions.what_if import ABOUT_THE_INPUTS, what_if
 from gradpce.recovery.fit import Progress
 from gradpce.recovery.folds import RandomState
 from gradpce.statistics import tails
-from gradpce.statistics.results import Key, Results
 from gradpce.statistics.reliability.conditions import parse_conditions
-from gradpce.surrogate import building, diagnosing, given
+from gradpce.statistics.results import Key, Results
+from gradpce.surrogate import building, diagnosing
 from gradpce.surrogate.expansion import Axes, Expansion
 from gradpce.surrogate.intake import arguments, training, validation
 from gradpce.surrogate.io import storage
@@ -176,7 +177,9 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         if fails is None:
             return self._probabilities(above, below, output)
         if any(one is not None for one in (above, below, output)):
-            raise InputError("fails names its own outputs and limits: leave out the other arguments")
+            raise InputError(
+                "fails names its own outputs and limits: leave out the other arguments"
+            )
         return _told(Failure(parse_conditions(fails)).answer(self._fitted())).probability
 
     def given(self, inputs: Mapping[str, Any] | None = None, correlation: Any = None) -> Self:
@@ -185,14 +188,10 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         `correlation` changes the pairs that it names. No run is needed, and every result, with its
         error, is for the new inputs. A `GradpceWarning` says if they reach beyond the runs.
         """
-        joint = given.changed(self._fitted().joint, {} if inputs is None else inputs, correlation)
-        expansion = given.under(self._fitted(), joint)
-        names = Names(expansion.input_names, expansion.output_names)
-        found = _warned(worded([*given.diagnostics(expansion), *tails.diagnostics(expansion)], names))
-        kept = [one for one in expansion.diagnostics if one.kind not in tails.KINDS]
-        laws, correlation = training.as_arguments(joint, self._declared_names)
+        expansion = what_if(self._fitted(), {} if inputs is None else inputs, correlation)
+        _warned(one for one in expansion.diagnostics if one.kind in ABOUT_THE_INPUTS)
+        laws, correlation = training.as_arguments(expansion.joint, self._declared_names)
         other = type(self)(**self.get_params() | {"inputs": laws, "correlation": correlation})
-        expansion = replace(expansion, diagnostics=kept + found)
         other._adopt(expansion, self._declared_names, hasattr(self, "feature_names_in_"))
         return other
 

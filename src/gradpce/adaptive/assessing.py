@@ -13,7 +13,6 @@ from gradpce.adaptive.study import (
     PAIRS,
     Progress,
     Round,
-
     Runs,
     Study,
     successes,
@@ -30,7 +29,7 @@ def assess(study: Study, rounds: Sequence[Round], table: Runs | None, before: Pr
     coarse = successes([one.coarse for one in rounds])
     cheap = _fit(study, coarse, study.transform)
     surrogate = _fit(study, fine, study.transform, cheap)
-    row = _counts(study, rounds) | {"table_runs": len(table or ())}
+    row = _counts(study, rounds) | {"table_runs": len(successes([table]) or ())}
 
     # Only runs that follow the inputs' distributions are a fair test.
     last, new, aimed = before.history[-1] if before.history else {}, None, 0
@@ -106,7 +105,7 @@ def _without_gradients(
     if runs.gradients is None or not np.isfinite(runs.gradients).any():
         return _worst(fitted)
     chosen = set(np.atleast_1d(fitted.transform_).tolist())
-    transform = chosen.pop() if len(chosen) == 1 else study.transform
+    transform = chosen.pop() if len(chosen) == 1 and study.bounds is None else study.transform
     return _worst(_fit(study, Runs(runs.points, runs.values), transform, cheap))
 
 
@@ -156,8 +155,8 @@ def _fit(
         gradients = np.where(np.isfinite(gradients), gradients, np.nan)
     # The surrogate keeps its warnings, and only the last one's matter.
     with warnings.catch_warnings(action="ignore", category=GradpceWarning):
-        return SparsePCE(study.inputs, transform=transform).fit(
-            _frame(study, runs), y, gradients=gradients, coarse=cheap, progress=False
+        return SparsePCE(study.inputs, transform=transform, bounds=study.bounds).fit(
+            _frame(study, runs), y, gradients, coarse=cheap, axes=study.axes, progress=False
         )
 
 

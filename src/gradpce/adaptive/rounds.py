@@ -15,7 +15,6 @@ from gradpce.adaptive.study import (
     Progress,
     Request,
     Round,
-
     Runs,
     Step,
     Study,

@@ -32,7 +32,7 @@ class Study:
     The unit of cost is one fine run without its gradient. With it, a run costs `nu` times as much.
     A run of the coarse model costs `coarse_cost`, which is None if there is no such model.
     `gradients` and `coarse_gradients` say whether each model can give them. A round has at
-    least `round_size` fine runs, while the budget lasts. `bounds` is as in `SparsePCE`.
+    least `round_size` fine runs, while the budget lasts. `bounds` and `axes` are as in `SparsePCE`.
     The rounds end once `questions` are settled and any `target_error` is met.
     """
 
@@ -49,12 +49,13 @@ class Study:
     round_size: int = 1
     bounds: Any = None
     questions: Sequence[Question] = ()
+    axes: Any = None
 
     def __post_init__(self) -> None:
         if not 1 <= self.nu < math.inf:
             raise InputError(f"nu must be at least 1, not {self.nu}")
         for question in self.asked:
-            question.check(self.inputs, self.outputs, self.bounds)
+            question.check(self.inputs, None, self.bounds)
         # What repeats of failed runs have left of a budget may be next to nothing.
         if not math.isfinite(self.max_budget):
             raise InputError(f"max_budget must be a finite number, not {self.max_budget}")

@@ -13,7 +13,9 @@ def met(study: Study, history: Sequence[Row], answers: Sequence[Answer], partly:
     parts = [f"The target is met{where}.", *_facts(study, history, answers)]
     if last["tested_error"] is not None and study.target_error is not None:
         missed = percent(last["tested_error"])
-        parts.append(f"Before the last round was fitted, the surrogate missed its runs by {missed}.")
+        parts.append(
+            f"Before the last round was fitted, the surrogate missed its runs by {missed}."
+        )
     return " ".join(parts)
 
 

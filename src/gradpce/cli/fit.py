@@ -37,11 +37,12 @@ def _run(arguments: Namespace, doubts: list[str]) -> None:
         if arguments.coarse and saved.resolve() == arguments.coarse.resolve():
             raise InputError(f"{saved} is the coarse surrogate: give -o another file")
     plots = None if arguments.no_plots else arguments.plots or saved and saved.parent
-    presentation = Presentation(arguments, joint.names, saved, plots)
+    presentation = Presentation(arguments, joint, saved, plots)
     pce = _estimator(arguments, joint)
     runs = _read(arguments, arguments.runs, joint, list(dict.fromkeys(arguments.output)))
     for note in runs.notes:
         warn(note)
+    presentation.check(runs.names.outputs, pce.bounds)
     coarse = _coarse(arguments, pce, joint, list(runs.names.outputs))
     earlier = [Diagnostic("table", message=message) for message in doubts]
     with naming(*arguments.runs):

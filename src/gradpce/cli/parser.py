@@ -116,6 +116,9 @@ def _show(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", action="append", metavar="NAME", help="only this output, or those like 'T_*'"
     )
+    parser.add_argument(
+        "--inputs", type=Path, metavar="YAML", help="what if some inputs were as in this file?"
+    )
     _results(parser)
 
 
@@ -141,7 +144,14 @@ def _sample(parser: argparse.ArgumentParser) -> None:
     add(
         "--seed", type=_whole(0), default=0, help="the same seed gives the same points (default: 0)"
     )
+    add(
+        "--output",
+        action="append",
+        metavar="COLUMN",
+        help="fit these too, beside those asked about",
+    )
     add("--skip", type=_whole(0), default=0, metavar="K", help="go on after the first K points")
+    _questions(parser, "aiming the points of --after at a question")
     _writing(parser)
     _reading(parser)
 
@@ -209,6 +219,8 @@ def _surrogate(parser: argparse.ArgumentParser) -> None:
 
 def _results(parser: argparse.ArgumentParser) -> Any:
     """Returns the group of --plots, for an option that excludes it."""
+    add = _questions(parser, "questions").add_argument
+    add("--posterior", type=Path, metavar="FILE", help="write the draws of --observed as a table")
     group = parser.add_argument_group("the results")
     add = group.add_argument
     for side in "above", "below":
@@ -227,6 +239,20 @@ def _results(parser: argparse.ArgumentParser) -> Any:
     plots = group.add_mutually_exclusive_group()
     plots.add_argument("--plots", type=Path, metavar="DIRECTORY", help="draw the plots there")
     return plots
+
+
+def _questions(parser: argparse.ArgumentParser, title: str) -> Any:
+    group = parser.add_argument_group(title)
+    add, repeated = group.add_argument, {"action": "append", "default": []}
+    summary = "such as 'stress > 250', in quotes; the system fails if any one holds"
+    add("--fails", metavar="CONDITION", help=summary, **repeated)  # type: ignore[arg-type]
+    for word in "minimize", "maximize":
+        add(f"--{word}", metavar="OUTPUT", help=f"choose the design inputs to {word} its mean")
+    add("--spread", type=_limit, metavar="K", help="with K standard deviations against it")
+    add("--max-probability", type=_limit, metavar="P", help="that of --fails which is allowed")
+    summary = "calibrate the inputs to a table of measurements, or to OUTPUT=VALUE,STD"
+    add("--observed", metavar="FILE", help=summary, **repeated)  # type: ignore[arg-type]
+    return group
 
 
 def _reading(parser: argparse.ArgumentParser) -> Any:

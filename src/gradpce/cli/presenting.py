@@ -7,16 +7,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gradpce.basis.joint import Joint
+from gradpce.cli.asking import asked
 from gradpce.cli.declared import groups_of
 from gradpce.cli.destinations import check_writable, report_path
-from gradpce.cli.terminal import say
+from gradpce.cli.terminal import say, warn
 from gradpce.cli.text import as_text
+from gradpce.errors import InputError
 from gradpce.phrases import counted, listing
 from gradpce.report.series import apart, described, find_series
-from gradpce.report.summary import Questions, Summary, outline, summarize
-from gradpce.statistics.results import Results
+from gradpce.report.summary import Questions, Summary, as_answered, overall, summarize
+from gradpce.report.wording import at_design_sentence
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.io import storage
+from gradpce.tables.writing import write_table
 
 _MOST_LISTED_PLOTS = 12
 
@@ -35,21 +39,41 @@ class Presentation:
     def __init__(
         self,
         arguments: Namespace,
-        inputs: Sequence[str],
+        inputs: Joint,
         surrogate: Path | None,
         plots: Path | None,
     ) -> None:
-        self._questions = Questions(arguments.above, arguments.below, groups_of(arguments, inputs))
+        self._questions = Questions(
+            arguments.above, arguments.below, groups_of(arguments, inputs.names)
+        )
+        self._inputs, self._asked, self._posterior = inputs, asked(arguments), arguments.posterior
+        self.check(None, None)
+        if self._posterior:
+            if not arguments.observed:
+                raise InputError("--posterior needs measurements: give --observed")
+            check_writable(self._posterior)
         self._json, self._named = arguments.json, set(arguments.output or ())
         self._surrogate, self._plots = surrogate, plots
         self._report = report_path(arguments.report, surrogate)
         if plots:
             check_writable(plots / "plot.png")
 
+    def check(self, outputs: Sequence[str] | None, bounds: Any) -> None:
+        """Refuse questions that do not suit these outputs."""
+        for question in self._asked:
+            question.check(self._inputs, outputs, bounds)
+
     def deliver(
         self, expansion: Expansion, doubts: list[str], origin: Origin, closing: list[str]
     ) -> None:
         """`doubts` is the list of `reported_warnings`, to which a probability may add."""
+        answers = [question.answer(expansion) for question in self._asked]
+        for answer in answers:
+            for message in answer.warnings():
+                warn(message)
+            if self._posterior and "posterior" in answer.tables():
+                write_table(self._posterior, answer.tables()["posterior"])
+        expansion, design = as_answered(expansion, answers)
         names, series = expansion.output_names, find_series(expansion)
         named = {k for k, name in enumerate(names) if name in self._named}
         told = sorted({*apart(expansion, series), *named})
@@ -84,13 +108,13 @@ class Presentation:
                 series,
                 warnings=doubts,
                 failures=origin.failures,
+                answers=answers,
+                design=design,
             )
 
         if self._json:
             files = {"surrogate": self._surrogate, "plots": plots, "report": self._report}
-            result = _together(expansion, summaries) | {"warnings": doubts} | files
-            if axes := expansion.axes.items():
-                result["axes"] = {curve: {"name": name, "points": at} for curve, (name, at) in axes}
+            result = overall(expansion, summaries, answers, design) | {"warnings": doubts} | files
             print(json.dumps(storage.plain(result), indent=2, allow_nan=False))
             return
         closing = closing + [f"Drew {listing(plots, _MOST_LISTED_PLOTS)}"] * bool(plots)
@@ -99,17 +123,8 @@ class Presentation:
             closing.append(
                 f"Read the {counted(len(doubts), 'warning')} above before you rely on this."
             )
+        for answer in answers:
+            print("\n  ".join([answer.statement(), *answer.details()]), end="\n\n")
+        if design:
+            print(at_design_sentence(design), end="\n\n")
         print(as_text(expansion, [summaries[k] for k in told], series, closing))
-
-
-def _together(expansion: Expansion, summaries: dict[int, Summary]) -> Summary:
-    outputs = range(len(expansion.output_names))
-    if len(outputs) == 1:
-        return summaries[0]
-    summaries = summaries | outline(expansion, [k for k in outputs if k not in summaries])
-    results, inputs = Results.of(expansion), expansion.input_names
-    return {
-        "outputs": {name: summaries[k] for k, name in enumerate(expansion.output_names)},
-        "sobol_aggregated_first": dict(zip(inputs, results.sobol_aggregated_first_, strict=True)),
-        "sobol_aggregated_total": dict(zip(inputs, results.sobol_aggregated_total_, strict=True)),
-    }

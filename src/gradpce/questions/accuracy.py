@@ -13,6 +13,7 @@ _FEWEST_TESTS = 4
 # An output that never varied in this many runs varies on less than 5% of its inputs' range, with
 # 95% confidence.
 _FEWEST_IF_CONSTANT = 60
+_NOISE = "for noise in the simulator, or for a jump in its output"
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,12 @@ class Accuracy(Question):
 
     def answer(self, expansion: Expansion) -> "Error":
         constant = not expansion.fitted_coef[:, 1:].any()
-        return Error(self.target, len(expansion.output_names) > 1, constant)
+        suspects = _NOISE + ", or for inexact gradients" * bool(
+            expansion.figures("n_gradients").any()
+        )
+        if any(one.kind == "gradients disagree" for one in expansion.diagnostics):
+            suspects = "at the gradients, which the warning names"
+        return Error(self.target, len(expansion.output_names) > 1, constant, suspects)
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class Error(Answer):
     target: float
     several: bool = False
     constant: bool = False
+    suspects: str = _NOISE
     key = "accuracy"
 
     def statement(self, history: Sequence[Row] = ()) -> str:
@@ -59,7 +66,9 @@ class Error(Answer):
         varied = not self.constant or successes(last) >= _FEWEST_IF_CONSTANT
         if tested and varied and (last["test_runs"] or unneeded):
             return None
-        return "It ended before enough new runs could confirm the error. Raise max_budget to test it."
+        return (
+            "It ended before enough new runs could confirm the error. Raise max_budget to test it."
+        )
 
     def budget_needed(self, history: Sequence[Row]) -> float | None:
         """The budget at which the last rounds' trend meets the target, or None if there is none."""
@@ -87,7 +96,7 @@ class Error(Answer):
         if trend is None:
             return (
                 "The error has hardly fallen in the last rounds, so more runs may not reach the "
-                "target. Look for noise in the simulator, or for a jump in its output."
+                f"target. Look {self.suspects}."
             )
         if trend > 100 * last["cost"]:
             return "At the rate of the last rounds, the target takes over 100 times this budget."
@@ -102,9 +111,9 @@ def successes(row: Row) -> int:
     return int(row["runs"] - row["failed"] + row["table_runs"])
 
 
-def percent(share: float) -> str:
-    """To two digits, and never with an exponent for a large share."""
-    return f"{float(f'{100 * share:.2g}'):g}%"
+def percent(share: float, digits: int = 2) -> str:
+    """Never with an exponent for a large share."""
+    return f"{float(f'{100 * share:.{digits}g}'):g}%"
 
 
 def _rounded(budget: float) -> str:

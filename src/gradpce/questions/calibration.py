@@ -35,6 +35,9 @@ class Calibration(Question):
     tolerance: float = TOLERANCE
     seed: int = 0
 
+    def outputs(self) -> list[str]:
+        return [one.name for one in self.measurements]
+
     def check(self, inputs: Joint, outputs: Sequence[str] | None, bounds: Any) -> None:
         for one in self.measurements if outputs is not None else ():
             find_outputs(one.name, outputs or (), "the measurements")
@@ -113,10 +116,14 @@ class Calibrated(AimingAnswer):
         found = listing([self._shown(name) for name in informed], _MOST_TOLD)
         start = f"Given {counted(len(self.data.values), 'measurement')},"
         if not self.explained:
-            start = f"No input explains the {counted(len(self.data.values), 'measurement')}. At best,"
+            start = (
+                f"No input explains the {counted(len(self.data.values), 'measurement')}. At best,"
+            )
+        return f"{start} {found or 'the inputs are as they were'}. {self.news()}"
+
+    def news(self) -> str:
         return (
-            f"{start} {found or 'the inputs are as they were'}. The surrogate's error there is "
-            f"{self.error:.2g} times that of the measurements, and is counted."
+            f"The surrogate's error at the posterior is {self.error:.2g} times the measurements'."
         )
 
     def details(self) -> list[str]:

@@ -30,7 +30,9 @@ class Likelihood:
     covariance of its draws, averaged over the points `around`, and s(u) their size at u over that.
     """
 
-    def __init__(self, part: Expansion, data: Matched, space: NormalSpace, around: np.ndarray) -> None:
+    def __init__(
+        self, part: Expansion, data: Matched, space: NormalSpace, around: np.ndarray
+    ) -> None:
         self._part, self._data, self.space = part, data, space
         self._weights = data.weights / data.stds[:, None]
         xi = space.standardized(around[:: max(1, len(around) // _REFERENCE_POINTS)])
@@ -122,7 +124,9 @@ def find_modes(likelihood: Likelihood, starts: np.ndarray | None = None) -> list
 
     def stacked(u: np.ndarray) -> np.ndarray:
         residuals, determinant = likelihood.residuals(u)
-        return np.nan_to_num(np.column_stack([u, residuals, np.sqrt(determinant)])).clip(-1e50, 1e50)
+        return np.nan_to_num(np.column_stack([u, residuals, np.sqrt(determinant)])).clip(
+            -1e50, 1e50
+        )
 
     def jacobian(u: np.ndarray) -> np.ndarray:
         ahead, behind = np.split(stacked(u + 1e-5 * np.vstack([np.eye(d), -np.eye(d)])), 2)
@@ -161,7 +165,9 @@ def sample(likelihood: Likelihood, modes: list[Mode], seed: int) -> tuple[np.nda
     walkers = CHAINS * max(25, d)
     moves = [(emcee.moves.MHMove(jump), 0.4), (emcee.moves.DEMove(), 0.4)]
     moves.append((emcee.moves.DEMove(gamma0=0.3 / np.sqrt(d)), 0.2))
-    sampler = emcee.EnsembleSampler(walkers, d, likelihood.log_posterior, moves=moves, vectorize=True)
+    sampler = emcee.EnsembleSampler(
+        walkers, d, likelihood.log_posterior, moves=moves, vectorize=True
+    )
     sampler.random_state = np.random.RandomState(seed).get_state()
     start, steps = resampled(likelihood, modes, walkers, seed), _FIRST_STEPS
     most = max(_FIRST_STEPS, min(_MOST_WORK // (likelihood.work * walkers), 2**24 // (walkers * d)))

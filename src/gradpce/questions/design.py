@@ -76,6 +76,9 @@ class Design(Question):
             raise InputError(f"{word} takes one output, and '{name}' stands for {len(found):,}")
         return found[0]
 
+    def outputs(self) -> list[str]:
+        return [str(self.minimize or self.maximize), *(one.name for one in self.conditions)]
+
     def check(self, inputs: Joint, outputs: Sequence[str] | None, bounds: Any) -> None:
         if not inputs.design:
             raise InputError(
@@ -102,11 +105,19 @@ class Optimum(AimingAnswer):
         self._fitted_joint = fitted.joint
         self._places = [joint.names.index(name) for name in joint.design]
         middle = changed(joint, joint.design)
-        self._space, output = NormalSpace(middle, fitted.joint), question.output(fitted.output_names)
+        self._space, output = (
+            NormalSpace(middle, fitted.joint),
+            question.output(fitted.output_names),
+        )
         self.output = fitted.output_names[output]
         # Polynomials in the design's own range, which `given` may have changed.
         self._objective = Objective(
-            expansion, NormalSpace(middle, joint), self._places, output, question.sign, question.spread
+            expansion,
+            NormalSpace(middle, joint),
+            self._places,
+            output,
+            question.sign,
+            question.spread,
         )
         self._state = None
         if question.conditions:
@@ -137,7 +148,9 @@ class Optimum(AimingAnswer):
     def measure(self) -> str:
         """What the objective is."""
         spread, word = self.question.spread, "plus" if self.question.sign > 0 else "less"
-        return f"the mean of {self.output}" + f" {word} {spread:g} standard deviations" * bool(spread)
+        return f"the mean of {self.output}" + f" {word} {spread:g} standard deviations" * bool(
+            spread
+        )
 
     def statement(self, history: Sequence[Row] = ()) -> str:
         value, low, high = self.best.objective
@@ -171,11 +184,17 @@ class Optimum(AimingAnswer):
 
     def warnings(self) -> list[str]:
         doubts = self.reliability.warnings() if self.reliability else []
-        infeasible = f"no design is feasible: even the nearest fails more often than {self._allowed:g}"
+        infeasible = (
+            f"no design is feasible: even the nearest fails more often than {self._allowed:g}"
+        )
         return [infeasible] * (not self.best.feasible) + doubts
 
     def left_open(self, history: Sequence[Row]) -> str | None:
-        tolerance, (objectives, excesses), best = self.question.tolerance, self._rival_draws, self.best
+        tolerance, (objectives, excesses), best = (
+            self.question.tolerance,
+            self._rival_draws,
+            self.best,
+        )
         before = [row for row in history[:-1] if row.get("objective") is not None]
         if not best.feasible:
             sure = np.mean((excesses > 0).all(axis=0)) >= ENDS[1]
@@ -201,7 +220,9 @@ class Optimum(AimingAnswer):
         (objectives, excesses), points = self._rival_draws, []
         feasible = excesses <= 0
         costs = np.where(feasible.any(axis=0), np.where(feasible, objectives, np.inf), excesses)
-        for turn, draw in enumerate(random.permutation(costs.shape[1])[np.arange(count) % costs.shape[1]]):
+        for turn, draw in enumerate(
+            random.permutation(costs.shape[1])[np.arange(count) % costs.shape[1]]
+        ):
             t = self._rivals[costs[:, draw].argmin() * (turn % 2)]
             # Runs at one design would tell nothing of its neighbours.
             t = (t + 0.03 * random.standard_normal(len(t))).clip(-EDGE, EDGE)
@@ -222,7 +243,10 @@ class Optimum(AimingAnswer):
             own = one == self._allowed
             found = self._solution if own else solve(self._objective, self._near(t, one, 2**11), t)
             if not found.excess:
-                objective, design = self.question.sign * found.objective, self._values(np.array(found.t))
+                objective, design = (
+                    self.question.sign * found.objective,
+                    self._values(np.array(found.t)),
+                )
                 rows.append({"max_probability": one, "objective": objective, "design": design})
         return rows
 
@@ -274,7 +298,9 @@ class Optimum(AimingAnswer):
 
     @property
     def _is_limited(self) -> bool:
-        return self.reliability is not None and self.reliability.probability[0] > 0.8 * self._allowed
+        return (
+            self.reliability is not None and self.reliability.probability[0] > 0.8 * self._allowed
+        )
 
     @cached_property
     def _rivals(self) -> np.ndarray:
@@ -298,5 +324,8 @@ class Optimum(AimingAnswer):
 
     def _values(self, t: np.ndarray) -> dict[str, float]:
         inputs = [self._joint.inputs[k] for k in self._places]
-        values = [np.clip(one.center + one.scale * at, one.low, one.high) for one, at in zip(inputs, t, strict=True)]
+        values = [
+            np.clip(one.center + one.scale * at, one.low, one.high)
+            for one, at in zip(inputs, t, strict=True)
+        ]
         return dict(zip(self._joint.design, map(float, values), strict=True))

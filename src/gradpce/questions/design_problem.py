@@ -39,7 +39,13 @@ class Objective:
     """
 
     def __init__(
-        self, fitted: Expansion, space: NormalSpace, places: list[int], output: int, sign: int, spread: float
+        self,
+        fitted: Expansion,
+        space: NormalSpace,
+        places: list[int],
+        output: int,
+        sign: int,
+        spread: float,
     ) -> None:
         self._posterior = posterior = posterior_of(fitted, output)
         self._transform, self._sign, self._spread = fitted.transforms[output], sign, spread
@@ -122,7 +128,9 @@ class Constraint:
         value, rows, shares = self.setting(t)
         rows = rows[np.searchsorted(np.cumsum(shares), (np.arange(16) + 0.5) / 16)]
         xi = self._at(self._xi[rows], t)
-        return np.asarray(value + self._state.draws(xi).mean(axis=0) - self._state.estimate(xi).mean())
+        return np.asarray(
+            value + self._state.draws(xi).mean(axis=0) - self._state.estimate(xi).mean()
+        )
 
 
 class Solution(NamedTuple):
@@ -138,7 +146,9 @@ def solve(objective: Function, constraint: Function | None, start: np.ndarray) -
     bounds, limits = [(-EDGE, EDGE)] * len(start), []
     if constraint is not None:
         constraint = _remembered(constraint)
-        limits = [{"type": "ineq", "fun": lambda t: -constraint(t)[0], "jac": lambda t: -constraint(t)[1]}]
+        limits = [
+            {"type": "ineq", "fun": lambda t: -constraint(t)[0], "jac": lambda t: -constraint(t)[1]}
+        ]
     base, slope = objective(start)
     unit = max(float(np.linalg.norm(slope)), 1e-3 * abs(base), 1e-300)
 
@@ -146,7 +156,12 @@ def solve(objective: Function, constraint: Function | None, start: np.ndarray) -
         value, gradient = objective(t)
         return (value - base) / unit, gradient / unit
 
-    options = {"jac": True, "method": "SLSQP", "bounds": bounds, "options": {"maxiter": 30, "ftol": 1e-6}}
+    options = {
+        "jac": True,
+        "method": "SLSQP",
+        "bounds": bounds,
+        "options": {"maxiter": 30, "ftol": 1e-6},
+    }
     t = optimize.minimize(scaled, start, constraints=limits, **options).x
     if constraint is not None and constraint(t)[0] > SLACK:
         t = _restored(constraint, t, optimize.minimize(constraint, t, **options).x)

@@ -1,6 +1,6 @@
 """Will it fail? The probability, what causes it, and runs near the limit that narrow it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -35,9 +35,14 @@ class Failure(Question):
     conditions: Sequence[Condition]
     tolerance: float = TOLERANCE
 
+    def outputs(self) -> list[str]:
+        return [one.name for one in self.conditions]
+
     def check(self, inputs: Joint, outputs: Sequence[str] | None, bounds: Any) -> None:
         if outputs is not None:
             refuse_beyond_bounds(self.conditions, outputs, *limits_of(bounds, outputs))
+        elif not isinstance(bounds, Mapping):
+            self.check(inputs, self.outputs(), bounds)
 
     def answer(self, expansion: Expansion) -> "Reliability":
         state, joint = limit_state(expansion, self.conditions), expansion.joint
@@ -123,7 +128,9 @@ class Reliability(AimingAnswer):
         lines = [f"The yield is {1 - estimate:.{digits}%}, and the reliability index {index:.2f}."]
         if len(self.conditions) > 1:
             shares = zip(self.conditions, self.tail.shares, strict=True)
-            lines.append(f"Of the failures, {listing([f'{s:.0%} have {c}' for c, s in shares], 8)}.")
+            lines.append(
+                f"Of the failures, {listing([f'{s:.0%} have {c}' for c, s in shares], 8)}."
+            )
         if leading := [name for name, share in self.drivers.items() if share >= 0.01][:5]:
             shown = [f"{name} ({self.drivers[name]:.0%})" for name in leading]
             lines.append(f"It is driven by {listing(shown)}.")
@@ -138,10 +145,13 @@ class Reliability(AimingAnswer):
         doubts = [f"the probability that {self.event} {doubt}" for doubt in self.tail.doubts]
         conditions = [margin.condition for margin in self.state.margins]
         if any(
-            (one.name, one.side) == (other.name, -other.side) and one.side * (other.limit - one.limit) > 0
+            (one.name, one.side) == (other.name, -other.side)
+            and one.side * (other.limit - one.limit) > 0
             for one, other in combinations(conditions, 2)
         ):
-            doubts.append(f"every value has {self.event}. Give the conditions of failure, not of success")
+            doubts.append(
+                f"every value has {self.event}. Give the conditions of failure, not of success"
+            )
         return doubts
 
     def left_open(self, history: Sequence[Row]) -> str | None:

@@ -78,7 +78,9 @@ def _measurement(name: str, given: Any) -> Measurement:
     if len(parts) == 1 or (parts and parts[-1] is None):
         raise InputError(f"{where} has no standard deviation: {_FORM}")
     try:
-        *at, values, stds = np.broadcast_arrays(*(np.atleast_1d(np.asarray(x, float)) for x in parts))
+        *at, values, stds = np.broadcast_arrays(
+            *(np.atleast_1d(np.asarray(x, float)) for x in parts)
+        )
     except (TypeError, ValueError):
         raise InputError(f"{where} is not numbers, or lists of one length: {_FORM}") from None
     if len(at) > 1 or values.ndim > 1 or not len(values) or not np.isfinite([*at, values]).all():

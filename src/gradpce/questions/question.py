@@ -57,6 +57,10 @@ class Answer(ABC):
 class AimingAnswer(Answer):
     """An answer that needs runs of its own choice. Any other is served by filling the space."""
 
+    def news(self) -> str:
+        """How it stands after a round."""
+        return self.statement()
+
     @abstractmethod
     def pick(self, count: int, tried: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """The points (count, d) that would settle it best, beside those `tried` (N, d).
@@ -67,6 +71,10 @@ class AimingAnswer(Answer):
 
 class Question(ABC):
     """Whatever is wrong with it for any model raises an InputError as it is made."""
+
+    def outputs(self) -> list[str]:
+        """The names that it gives outputs by, which may have wildcards."""
+        return []
 
     def check(self, inputs: Joint, outputs: Sequence[str] | None, bounds: Any) -> None:  # noqa: B027
         """Raise an InputError if it cannot be asked of such a model. `outputs` may be unknown."""

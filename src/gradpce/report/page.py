@@ -14,14 +14,31 @@ from matplotlib.figure import Figure
 from gradpce._files import atomic_write
 from gradpce.errors import GradpceWarning
 from gradpce.phrases import counted, listing
+from gradpce.questions.question import Answer
 from gradpce.report import plots, wording
+from gradpce.report.answers import exhibits
 from gradpce.report.series import MOST_SECTIONS, Series, apart, described, find_series
-from gradpce.report.summary import Questions, Summary, ranked, results_of, summarize
+from gradpce.report.summary import (
+    Design,
+    Questions,
+    Summary,
+    as_answered,
+    overall,
+    ranked,
+    results_of,
+    summarize,
+)
 from gradpce.statistics import tails
 from gradpce.surrogate.expansion import Expansion
 
 _MOST_ROWS, _MOST_INDICES, _MOST_EFFECTS = 200, 12, 6
 _MOST_FAILED_INPUTS, _MOST_WARNINGS_ON_TOP = 12, 5
+_MOST_SUMMED_UP = 2000
+_TITLES = {
+    "failure": "Will it fail?",
+    "design": "Which design?",
+    "calibration": "Which parameters?",
+}
 
 
 def write_report(
@@ -35,20 +52,29 @@ def write_report(
     failures: Any = None,
     target_error: float | None = None,
     maps: Mapping[str, Figure] | None = None,
-) -> None:
-    """Write the report on a fitted `SparsePCE`.
+    answers: Sequence[Answer] = (),
+) -> Summary:
+    """Write the report on a fitted `SparsePCE`, which opens with `answers`, and return its summary.
 
     `verdict` is a sentence on how a campaign ended, and `warnings` are shown with the fit's own.
     `history` is a campaign's table of rounds. `failures` is a table of the failed runs, with the
     inputs and, last, the cause. `maps` has a figure for each field, by the stem of its outputs.
     """
-    expansion = pce._fitted()
+    expansion, design = as_answered(pce._fitted(), answers)
     with catch_warnings(record=True, action="always") as raised:
         series = find_series(expansion)
         summaries = {
             output: summarize(expansion, output, Questions(), in_full=True)
             for output in described(expansion, series)
         }
+        # A field's own files have all its outputs.
+        told = expansion if len(expansion.output_names) <= _MOST_SUMMED_UP else None
+        summary = overall(
+            told or expansion.select(list(summaries)),
+            summaries if told else dict(enumerate(summaries.values())),
+            answers,
+            design,
+        )
     doubts = [str(one.message) for one in raised if one.category is GradpceWarning]
     write_page(
         path,
@@ -62,7 +88,10 @@ def write_report(
         failures={} if failures is None else failures.to_dict("list"),
         target_error=target_error,
         maps=maps,
+        answers=answers,
+        design=design,
     )
+    return summary | {"warnings": list(dict.fromkeys([*warnings, *doubts, *expansion.warnings]))}
 
 
 def write_page(
@@ -78,6 +107,8 @@ def write_page(
     failures: dict[str, Sequence[Any]],
     target_error: float | None = None,
     maps: Mapping[str, Figure] | None = None,
+    answers: Sequence[Answer],
+    design: Design,
 ) -> None:
     """The page, with a section for each of `summaries`."""
     joint, names, singles = expansion.joint, expansion.output_names, apart(expansion, series)
@@ -88,6 +119,8 @@ def write_page(
             title=title
             or listing([*(one.name for one in series), *(names[k] for k in singles)], 3),
             verdict=verdict,
+            answers=[_answer(one, history) for one in answers],
+            design=design and wording.at_design_sentence(design),
             expansion=expansion,
             inputs={name: joint.label(k) for k, name in enumerate(joint.names)},
             correlations=joint.record().get("correlation", []),
@@ -110,6 +143,18 @@ def write_page(
         )
     with atomic_write(path) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _answer(answer: Answer, history: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        "title": _TITLES[answer.key],
+        "statement": answer.statement(history),
+        "details": answer.details(),
+        "exhibits": [
+            (caption, _image(one) if isinstance(one, Figure) else one)
+            for caption, one in exhibits(answer, history)
+        ],
+    }
 
 
 def _output(expansion: Expansion, output: int, summary: Summary) -> dict[str, Any]:

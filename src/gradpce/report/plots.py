@@ -19,9 +19,9 @@ from gradpce.report.wording import EXACT, TRANSFORMS, percent, shortened
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.quality import root_mean_square, standard_deviation
 
-_BLUE, _ORANGE, _RED = "#0072b2", "#e69f00", "#d55e00"
+BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#d55e00"
 # Okabe and Ito's colours, which the colour-blind tell apart.
-_COLOURS = [_BLUE, _ORANGE, "#009e73", "#cc79a7", "#56b4e9", _RED]
+_COLOURS = [BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", RED]
 _STYLE: dict[Any, Any] = {
     # A column called "cost $ per $" is a name, not a formula.
     "text.parse_math": False,
@@ -51,7 +51,7 @@ def styled() -> Iterator[None]:
 
 def distribution(expansion: Expansion, output: int, summary: Summary) -> Figure:
     """A histogram of the output, with its mean, its middle 90%, the runs and any limits."""
-    axes = _axes(7, 3)
+    axes = new_axes(7, 3)
     values = results_of(expansion, [output]).sample(2**16, output=0)
     low, high = np.quantile(values, [0.001, 0.999])
     if not high > low:
@@ -59,22 +59,22 @@ def distribution(expansion: Expansion, output: int, summary: Summary) -> Figure:
     counts, edges = np.histogram(values, np.linspace(low, high, 61))
     bottom, _, top = summary["quantiles"].values()
     axes.axvspan(bottom, top, color="0.93", label="90% of outcomes")
-    axes.stairs(100 * counts / len(values), edges, fill=True, color=_BLUE, alpha=0.8)
+    axes.stairs(100 * counts / len(values), edges, fill=True, color=BLUE, alpha=0.8)
     axes.axvline(summary["mean"], color="0.15", linewidth=1, label="mean")
     if (observed := expansion.qualities[output].observed) is not None:
         runs = observed[:_MOST_MARKS]
-        axes.plot(runs, np.zeros_like(runs), "|", color=_ORANGE, markersize=14, label="runs")
+        axes.plot(runs, np.zeros_like(runs), "|", color=ORANGE, markersize=14, label="runs")
     for k, event in enumerate(summary["probabilities"]):
         limit = event.get("above", event.get("below"))
         if 2 * low - high < limit < 2 * high - low:
-            axes.axvline(limit, color=_RED, linestyle="--", label="" if k else "limit")
+            axes.axvline(limit, color=RED, linestyle="--", label="" if k else "limit")
     axes.set(xlabel=shortened(summary["output"]), ylabel="share of outcomes, %")
-    return _with_legend(axes, 4)
+    return with_legend(axes, 4)
 
 
 def parity(single: Expansion, summary: Summary) -> Figure:
     """Predictions against the runs' values. The worst run is named, if it stands out."""
-    axes, name = _axes(6, 4.4), shortened(summary["output"])
+    axes, name = new_axes(6, 4.4), shortened(summary["output"])
     values, predicted = np.asarray(single.qualities[0].observed), single.qualities[0].held_out
     if predicted is None:
         predicted = single.evaluate(np.asarray(single.points))[:, 0]
@@ -86,7 +86,7 @@ def parity(single: Expansion, summary: Summary) -> Figure:
     ends = [np.nanmin([values, predicted]), np.nanmax([values, predicted])]
     axes.plot(ends, ends, color="0.6", linewidth=1, zorder=0)
     size, many = 20 if len(values) < 300 else 7, len(values) > _MOST_MARKS
-    axes.scatter(values, predicted, s=size, color=_BLUE, alpha=0.7, lw=0, rasterized=many)
+    axes.scatter(values, predicted, s=size, color=BLUE, alpha=0.7, lw=0, rasterized=many)
     errors = np.nan_to_num(abs(predicted - values))
     if errors.max() > 0.05 * np.ptp(values) > 0:
         worst = int(errors.argmax())
@@ -113,7 +113,7 @@ def coefficients(single: Expansion, summary: Summary) -> Figure:
     if not (terms := summary["terms"]):
         return _constant(figure.add_subplot())
     named, axes = figure.subplots(1, 2)
-    named.barh(range(len(terms)), [term["coefficient"] for term in terms], color=_BLUE)
+    named.barh(range(len(terms)), [term["coefficient"] for term in terms], color=BLUE)
     named.set_yticks(range(len(terms)), [shortened(term["label"], 40) for term in terms])
     named.axvline(0, color="0.15", linewidth=0.8)
     named.invert_yaxis()
@@ -136,22 +136,22 @@ def coefficients(single: Expansion, summary: Summary) -> Figure:
         axes.xaxis.set_major_formatter("{x:g}")
     else:
         axes.locator_params(axis="x", integer=True)
-    _label_plainly(axes, "{x:.0e}")
-    return _with_legend(axes, _HIGHEST_COLOURED_DEGREE)
+    label_plainly(axes, "{x:.0e}")
+    return with_legend(axes, _HIGHEST_COLOURED_DEGREE)
 
 
 def sobol(summary: Summary, most: int = _MOST_BARS) -> Figure:
     """The first-order and total indices of the leading inputs, with their intervals."""
     names, intervals = ranked(summary)[:most], summary["intervals"]
-    axes, count = _axes(7, 1.7 + 0.3 * len(names)), len(summary["sobol_total"])
+    axes, count = new_axes(7, 1.7 + 0.3 * len(names)), len(summary["sobol_total"])
     shown = f": the largest {len(names)} of {count}" if len(names) < count else ""
     axes.set_title(f"Sobol indices of {shortened(summary['output'])}{shown}")
     if not summary["variance"] > 0:
         return _constant(axes)
     rows = np.arange(len(names))
     for kind, label, colour, shift in [
-        ("sobol_first", "first order", _BLUE, -0.2),
-        ("sobol_total", "total", _ORANGE, 0.2),
+        ("sobol_first", "first order", BLUE, -0.2),
+        ("sobol_total", "total", ORANGE, 0.2),
     ]:
         axes.barh(rows + shift, [summary[kind][n] for n in names], 0.4, color=colour, label=label)
         if intervals:
@@ -161,7 +161,7 @@ def sobol(summary: Summary, most: int = _MOST_BARS) -> Figure:
     axes.set_yticks(rows, list(map(shortened, names)))
     axes.invert_yaxis()
     axes.set(xlabel="share of the variance", xlim=(0, None))
-    return _with_legend(axes, 3)
+    return with_legend(axes, 3)
 
 
 def effects(expansion: Expansion, output: int, inputs: Sequence[str]) -> Figure:
@@ -179,11 +179,11 @@ def effects(expansion: Expansion, output: int, inputs: Sequence[str]) -> Figure:
         x = np.arange(len(effect)) if words else effect["value"].to_numpy(float)
         mean, band = effect["mean"], effect[["low", "high"]].to_numpy()
         if joint.differentiable[k]:
-            axes.fill_between(x, *band.T, color=_BLUE, alpha=0.25, lw=0)
-            axes.plot(x, mean, color=_BLUE)
+            axes.fill_between(x, *band.T, color=BLUE, alpha=0.25, lw=0)
+            axes.plot(x, mean, color=BLUE)
         else:
-            axes.vlines(x, *band.T, color=_BLUE, alpha=0.25, linewidth=5)
-            axes.plot(x, mean, "o", color=_BLUE, markersize=4)
+            axes.vlines(x, *band.T, color=BLUE, alpha=0.25, linewidth=5)
+            axes.plot(x, mean, "o", color=BLUE, markersize=4)
         if words:
             labels = [shortened(word, 16) for word in effect["value"]]
             slant = {"rotation": 40, "ha": "right"} if len("".join(labels)) > 18 else {}
@@ -205,8 +205,8 @@ def along(series: Series, joint: Joint) -> Figure:
     figure = Figure(figsize=(8, sum(heights) + 0.6), layout="constrained")
     top, *middle, bottom = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     x, name = series.along, shortened(series.name)
-    top.fill_between(x, *series.band.T, color=_BLUE, alpha=0.25, lw=0, label="90% of outcomes")
-    top.plot(x, series.mean, color=_BLUE, label="mean")
+    top.fill_between(x, *series.band.T, color=BLUE, alpha=0.25, lw=0, label="90% of outcomes")
+    top.plot(x, series.mean, color=BLUE, label="mean")
     top.set_ylabel(name)
     top.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -230,10 +230,10 @@ def along(series: Series, joint: Joint) -> Figure:
 
 def rounds(history: Sequence[dict[str, Any]], target: float | None) -> Figure:
     """The error after each round against the cost so far."""
-    axes = _axes(7, 3.2)
+    axes = new_axes(7, 3.2)
     for key, label, style, colour in [
-        ("error", "error after the round", "o-", _BLUE),
-        ("tested_error", "previous surrogate on the round's new runs", "x", _ORANGE),
+        ("error", "error after the round", "o-", BLUE),
+        ("tested_error", "previous surrogate on the round's new runs", "x", ORANGE),
     ]:
         errors = np.array([row.get(key) for row in history], dtype=float)
         costs = [row["cost"] for row in history]
@@ -241,11 +241,11 @@ def rounds(history: Sequence[dict[str, Any]], target: float | None) -> Figure:
     if target:
         axes.axhline(100 * target, color="0.15", linestyle="--", linewidth=1, label="target")
     axes.set(yscale="log", xlabel="cost so far, in runs without gradients", ylabel="error, %")
-    _label_plainly(axes, "{x:g}")
-    return _with_legend(axes, 3)
+    label_plainly(axes, "{x:g}")
+    return with_legend(axes, 3)
 
 
-def _axes(width: float, height: float) -> Axes:
+def new_axes(width: float, height: float) -> Axes:
     return Figure(figsize=(width, height), layout="constrained").add_subplot()
 
 
@@ -253,12 +253,12 @@ def _figure(axes: Axes) -> Figure:
     return axes.figure.figure
 
 
-def _with_legend(axes: Axes, columns: int) -> Figure:
+def with_legend(axes: Axes, columns: int) -> Figure:
     axes.figure.legend(loc="outside lower center", ncols=columns)
     return _figure(axes)
 
 
-def _label_plainly(axes: Axes, layout: str) -> None:
+def label_plainly(axes: Axes, layout: str) -> None:
     """The usual labels of a logarithmic axis are formulas, which are switched off."""
     low, high = axes.get_ylim()
     if high < 300 * low:

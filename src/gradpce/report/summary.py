@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from gradpce.errors import GradpceWarning
+from gradpce.questions.question import Answer
 from gradpce.statistics import terms
 from gradpce.statistics.results import Results
 from gradpce.surrogate.expansion import Expansion
+from gradpce.surrogate.given import at_design
 
 Summary = dict[str, Any]
+Design = dict[str, float]
 
 LEVELS = (0.05, 0.5, 0.95)
 _MOST_TERMS = 10
@@ -34,6 +37,30 @@ def results_of(expansion: Expansion, outputs: Sequence[int]) -> Results:
     return Results.of(replace(expansion if whole else expansion.select(outputs), flat=False))
 
 
+def as_answered(expansion: Expansion, answers: Sequence[Answer]) -> tuple[Expansion, Design]:
+    """With any design inputs at the design that was found, or else in the middle."""
+    design = next((one.design for one in answers if one.design), expansion.joint.design)
+    return at_design(expansion, design), design
+
+
+def overall(
+    expansion: Expansion, summaries: dict[int, Summary], answers: Sequence[Answer], design: Design
+) -> Summary:
+    """All outputs and all answers. The outputs that have none of `summaries` get an outline."""
+    outputs, result = range(len(expansion.output_names)), summaries.get(0, {})
+    if len(outputs) > 1:
+        summaries = summaries | outline(expansion, [k for k in outputs if k not in summaries])
+        results, inputs = Results.of(expansion), expansion.input_names
+        result = {
+            "outputs": {name: summaries[k] for k, name in enumerate(expansion.output_names)},
+            "sobol_aggregated_first": _named(inputs, results.sobol_aggregated_first_),
+            "sobol_aggregated_total": _named(inputs, results.sobol_aggregated_total_),
+        }
+    axes = {curve: {"name": name, "points": at} for curve, (name, at) in expansion.axes.items()}
+    result = result | {key: one for key, one in [("axes", axes), ("design", design)] if one}
+    return result | {key: one for answer in answers for key, one in answer.summary().items()}
+
+
 def outline(expansion: Expansion, outputs: Sequence[int]) -> dict[int, Summary]:
     """The part of a summary that is cheap for thousands of outputs."""
     parts = (outputs[start : start + _AT_ONCE] for start in range(0, len(outputs), _AT_ONCE))
@@ -50,7 +77,11 @@ def summarize(expansion: Expansion, output: int, questions: Questions, in_full: 
     limits += [{"below": limit} for limit in questions.below]
     summary |= {
         "probabilities": [
-            limit | _named(["estimate", "low", "high"], results._probabilities(limit.get("above"), limit.get("below"), None))
+            limit
+            | _named(
+                ["estimate", "low", "high"],
+                results._probabilities(limit.get("above"), limit.get("below"), None),
+            )
             for limit in limits
         ],
         "sobol_pairs": _leading_pairs(results.sobol_pairs_[0], inputs),

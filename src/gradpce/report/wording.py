@@ -4,6 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gradpce.questions.question import assigned
+
 # Below this, differences between errors are rounding.
 EXACT = 1e-6
 TRANSFORMS = {"log": "logarithm", "logit": "logit"}
@@ -46,3 +48,7 @@ def step(output: str, axes: Mapping[str, tuple[str, np.ndarray]]) -> str:
     if curve not in axes or not number.isdecimal() or int(number) >= len(axes[curve][1]):
         return output
     return f"{output} ({axes[curve][0]} {axes[curve][1][int(number)]:.6g})"
+
+
+def at_design_sentence(design: dict[str, float]) -> str:
+    return f"The statistics are over the uncertain inputs, at the design {assigned(design)}."

@@ -31,7 +31,7 @@ _EXACT, _POOR = 1e-6, 0.5
 _STEADY = 0.1
 _LEAST_DEGREE_OF_A_POLE = 3
 
-_KINDS = {1: "infinite mean", 2: "infinite variance", 4: "long tail"}
+KINDS = {1: "infinite mean", 2: "infinite variance", 4: "long tail"}
 
 
 def diagnostics(expansion: Expansion) -> Iterator[Diagnostic]:
@@ -43,7 +43,7 @@ def diagnostics(expansion: Expansion) -> Iterator[Diagnostic]:
     found = np.vstack([orders(part) for part in expansion.select(list(fitted)).parts()])
     for output, by_input in zip(fitted, found, strict=True):
         k = int(by_input.argmin())
-        if kind := next((kind for order, kind in _KINDS.items() if by_input[k] <= order), None):
+        if kind := next((kind for order, kind in KINDS.items() if by_input[k] <= order), None):
             yield Diagnostic(kind, int(output), (k,), facts={"law": expansion.joint.label(k)})
 
 

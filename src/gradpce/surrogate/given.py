@@ -38,7 +38,9 @@ def changed(joint: Joint, inputs: Any, correlation: Any = None) -> Joint:
     if not isinstance(inputs, Mapping):
         raise InputError(f"given takes distributions or values by input name, not {inputs!r}")
     if unknown := [name for name in inputs if name not in joint]:
-        raise InputError(f"there is no input {quoted(unknown)}. The inputs are {quoted(joint.names)}")
+        raise InputError(
+            f"there is no input {quoted(unknown)}. The inputs are {quoted(joint.names)}"
+        )
     laws, (declared, new) = dict(joint), split_correlations(inputs)
     for name, one in declared.items():
         try:

@@ -4,6 +4,7 @@ The keys of a model are with its kind.
 """
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -31,6 +32,7 @@ from gradpce.campaign.fields import (
 )
 from gradpce.campaign.kinds import parse_model
 from gradpce.campaign.kinds.base import Kind
+from gradpce.campaign.store.digests import file_digest
 from gradpce.surrogate.methods import METHODS
 
 
@@ -42,6 +44,10 @@ def _budgets_key(value: Any) -> int | str:
     if value != "all" and not str(value).isdecimal():
         raise ValueError(f"expected a percentage such as 20, not {value!r}")
     return value if value == "all" else int(value)
+
+
+def _conditions(value: Any) -> Any:
+    return [value] if isinstance(value, str | dict) else value
 
 
 def _method(name: str) -> str:
@@ -170,8 +176,21 @@ class Experiment(Entry):
         return 1 + (self.coarse.runs or 0) * self.coarse.cost if self.coarse else 1
 
 
+class Optimize(Section):
+    minimize: str | None = None
+    maximize: str | None = None
+    spread: Annotated[Number, Field(ge=0)] = 0
+    max_probability: Annotated[Positive, Field(lt=1)] | None = None
+
+
 class Surrogate(Entry):
+    """`target_error` has its default only if nothing else is asked."""
+
     max_budget: Count
+    fails: Annotated[list[Any] | None, BeforeValidator(_conditions)] = None
+    optimize: Optimize | None = None
+    observed: dict[str, Any] | str | None = None
+    tolerance: Annotated[Positive, Field(lt=1)] = 0.2
     nu: Nu | None = None
     transform: Literal["auto", "log", "none"] | None = "auto"
     bounds: Annotated[_Bounds | dict[str, _Bounds] | None, BeforeValidator(_bounds)] = None
@@ -194,7 +213,19 @@ class Surrogate(Entry):
 
     def question(self) -> dict[str, Any]:
         """What, beside the seed and the inputs, makes it ask for other points."""
-        return {} if self.reuse else {"reuse": False}
+        asked = {key: one for key, one in self.asked().items() if one is not None}
+        if isinstance(self.observed, str) and Path(self.observed).expanduser().is_file():
+            asked["observed"] = file_digest(Path(self.observed).expanduser())
+        asked |= {"accuracy": self.error_wanted is not None} if asked else {}
+        return asked if self.reuse else asked | {"reuse": False}
+
+    def asked(self) -> dict[str, Any]:
+        return self.model_dump(include={"fails", "optimize", "observed"})
+
+    @property
+    def error_wanted(self) -> float | None:
+        is_alone = all(one is None for one in self.asked().values())
+        return self.target_error if is_alone or "target_error" in self.model_fields_set else None
 
 
 class Theory(Section):

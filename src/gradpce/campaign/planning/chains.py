@@ -18,7 +18,14 @@ from gradpce.campaign.planning.sources import Source, make_source, shared
 from gradpce.campaign.store.digests import digest, file_digest, text_digest
 from gradpce.campaign.store.records import read_record
 
-_FILES = ("surrogate.pce", "runs.parquet", "history.parquet", "report.html", "summary.txt")
+_FILES = (
+    "surrogate.pce",
+    "runs.parquet",
+    "history.parquet",
+    "report.html",
+    "summary.txt",
+    "summary.json",
+)
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,7 @@ class Chain:
         for goal in self.goals:
             settings, start = goal.settings, Path(goal.settings.start or "").expanduser()
             parts += [goal.name, settings.model_dump(mode="json", exclude={"model", "batch"})]
+            parts += [settings.question()]
             parts += [[source.key, source.attempts] for source in goal.sources.values()]
             parts += [getattr(settings.model, "axes", None), start.is_file() and file_digest(start)]
         return f"{self.goals[0].name}.{digest(parts, text_digest('**/*.py', 'report/*.*'))}"

@@ -1,5 +1,6 @@
 """What a finished chain leaves for each surrogate: its file, runs, history and report."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,8 +13,10 @@ from gradpce.adaptive.study import successes
 from gradpce.campaign.results.runs import runs_table
 from gradpce.campaign.results.tables import describe, write_table
 from gradpce.campaign.steps.goals import Held, Holdings
-from gradpce.estimator import SparsePCE
+from gradpce.questions.question import AimingAnswer
 from gradpce.report import write_report
+from gradpce.report.wording import at_design_sentence
+from gradpce.surrogate.io.storage import plain
 
 _MOST_SHOWN = 5
 
@@ -48,8 +51,13 @@ def write_surrogate(holdings: Holdings, step: Step, held: Held, config: dict[str
     outcome = {"status": step.status, "verdict": step.verdict}
     write_table(goal.directory / "history.parquet", history, about | outcome)
     pce.save(goal.directory / "surrogate.pce", with_runs=True)
+    answers = [one for one in step.answers if isinstance(one, AimingAnswer)]
+    (goal.directory / "posterior.parquet").unlink(missing_ok=True)
+    for name, columns in (table for one in answers for table in one.tables().items()):
+        write_table(goal.directory / f"{name}.parquet", pd.DataFrame(columns), about)
     warnings = [*step.warnings, *_gradient_failures(holdings, len(held.runs["fine"]))]
-    write_report(
+    warnings += [warning for one in answers for warning in one.warnings()]
+    summary = write_report(
         goal.directory / "report.html",
         pce,
         title=goal.name,
@@ -57,9 +65,17 @@ def write_surrogate(holdings: Holdings, step: Step, held: Held, config: dict[str
         warnings=warnings,
         history=history,
         failures=failures,
-        target_error=goal.settings.target_error,
+        target_error=goal.settings.error_wanted,
+        answers=answers,
     )
-    lines = [f"{goal.name}: {step.verdict}", *(f"  {note}" for note in held.notes), *_answers(pce)]
+    files = {"surrogate": "surrogate.pce", "plots": [], "report": "report.html"}
+    with atomic_write(goal.directory / "summary.json") as temporary:
+        whole = plain({"format_version": 1} | summary | files | outcome)
+        temporary.write_text(json.dumps(whole, indent=2, allow_nan=False), encoding="utf-8")
+    notes = [*(line for one in answers for line in one.details()), *held.notes]
+    notes += [at_design_sentence(summary["design"])] if "design" in summary else []
+    lines = [f"{goal.name}: {step.verdict}", *(f"  {note}" for note in notes)]
+    lines += _statistics(pce.output_names_, summary)
     if len(failures):
         lines.append(f"  Failed runs, left out: {len(failures)}. The first: {failures.iloc[0, -1]}")
     lines += [f"  Warning: {warning}" for warning in dict.fromkeys([*warnings, *pce.warnings_])]
@@ -89,16 +105,12 @@ def _gradient_failures(holdings: Holdings, count: int) -> Iterator[str]:
         yield f"{len(failed)} runs gave a value but no gradient. The first {failed[0]['status']}"
 
 
-def _answers(pce: SparsePCE) -> Iterator[str]:
-    names = list(pce.output_names_)
+def _statistics(names: list[str], summary: dict[str, Any]) -> Iterator[str]:
     if len(names) > _MOST_SHOWN:
         yield f"  It has {len(names):,} outputs, from {names[0]} to {names[-1]}."
         return
-    means, spreads = np.atleast_1d(pce.mean_), np.sqrt(np.atleast_1d(pce.variance_))
-    for name, mean, spread, totals in zip(
-        names, means, spreads, np.atleast_2d(pce.sobol_total_), strict=True
-    ):
-        yield f"  {name} has a mean of {mean:.4g} and a standard deviation of {spread:.3g}."
-        order = [k for k in np.argsort(-totals)[:_MOST_SHOWN] if totals[k] >= 0.005]
-        if shares := [f"{pce.input_names_[k]} {totals[k]:.0%}" for k in order]:
+    for name, one in summary.get("outputs", {names[0]: summary}).items():
+        yield f"  {name} has a mean of {one['mean']:.4g} and a standard deviation of {one['std']:.3g}."
+        totals = sorted(one["sobol_total"].items(), key=lambda item: -item[1])[:_MOST_SHOWN]
+        if shares := [f"{input} {total:.0%}" for input, total in totals if total >= 0.005]:
             yield f"  Shares of its variance (total Sobol indices): {', '.join(shares)}."

@@ -1,5 +1,6 @@
 """What the store and a user's table hold for one surrogate, in the form that the rounds take."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +17,10 @@ from gradpce.campaign.store.rows import Row, lost_rows
 from gradpce.campaign.store.series import Series, series_path
 from gradpce.errors import InputError
 from gradpce.phrases import counted
+from gradpce.questions.asking import questions_of
+from gradpce.questions.question import Question
 from gradpce.simulators.outputs import Gathered, gather
+from gradpce.tables.columns import is_wildcard
 from gradpce.tables.runs import read_runs
 
 # The number of runs on each level, "fine" and perhaps "coarse".
@@ -119,7 +123,7 @@ class Holdings:
         return Study(
             self.joint,
             nu=self.nu,
-            target_error=settings.target_error,
+            target_error=settings.error_wanted,
             max_budget=settings.max_budget - wasted,
             seed=self.goal.sources["fine"].seed,
             transform=None if settings.transform == "none" else settings.transform,
@@ -129,7 +133,27 @@ class Holdings:
             outputs=held.outputs,
             round_size=settings.round_size,
             bounds=settings.bounds,
+            questions=self.questions,
+            axes=held.axes,
         )
+
+    @cached_property
+    def questions(self) -> list[Question]:
+        """They are checked against the outputs that the config names, if it names all."""
+        settings, asked = self.settings, self.settings.asked()
+        if isinstance(settings.observed, str):
+            asked["observed"] = existing(settings.observed, "observed")
+        questions = questions_of(**asked, tolerance=settings.tolerance)
+        model = settings.model
+        outputs = model.selected_outputs() or getattr(model, "responses", None) or []
+        if outputs and not any(map(is_wildcard, outputs)):
+            # Any of them may turn out to be a series.
+            named = [name for one in questions for name in one.outputs()]
+            named += list(settings.bounds) if isinstance(settings.bounds, dict) else []
+            steps = [name for name in named if re.sub(r"_[\d*?]+$", "", name) in outputs]
+            for question in questions:
+                question.check(self.joint, list(dict.fromkeys([*outputs, *steps])), settings.bounds)
+        return questions
 
     def held(self, ends: list[Counts]) -> Held:
         """The runs of the rounds that end at `ends`, all of which must be stored."""

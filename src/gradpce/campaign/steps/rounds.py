@@ -14,6 +14,8 @@ from gradpce.campaign.steps.running import Tell
 from gradpce.campaign.steps.solver import Wanted
 from gradpce.campaign.store.digests import digest
 from gradpce.estimator import load
+from gradpce.questions.accuracy import percent
+from gradpce.questions.question import AimingAnswer, Answer
 
 # While the error is this many times the target, one more round is unlikely to be the last.
 _FAR = 2
@@ -117,7 +119,7 @@ class Rounds:
         lines = [line for line in held.notes + causes if line[:20] not in state["told"]]
         state["told"] += [line[:20] for line in lines]
         for row in step.history[len(state["history"]) :]:
-            state["news"] = _news(self.goal, row)
+            state["news"] = _news(self.goal, row, step.answers if row is step.history[-1] else [])
             lines.append(state["news"])
         for line in lines:
             self._tell(f"{self.goal.name}: {line}")
@@ -145,7 +147,7 @@ class Rounds:
         That rests on the fits alone, so the runs are the same however many slots there are.
         """
         error = step.history[-1]["error"] if step.history else None
-        if study.round_size == 1 or study.coarse_cost or not step.fine:
+        if study.round_size == 1 or study.coarse_cost or study.questions or not step.fine:
             return
         if not study.target_error or (error is not None and error <= _FAR * study.target_error):
             return
@@ -166,16 +168,13 @@ class Rounds:
         return [self.holdings.price("fine", asked[position], nu) for position in positions]
 
 
-def _news(goal: Goal, row: dict[str, Any]) -> str:
-    error = "not yet known" if row["error"] is None else f"about {_percent(row['error'], 2)}"
+def _news(goal: Goal, row: dict[str, Any], answers: list[Answer]) -> str:
     failed = f", {row['failed']:,} failed" * bool(row["failed"])
     coarse = f" and {row['coarse_runs']:,} coarse" if row.get("coarse_runs") else ""
     cost = f"cost {round(row['cost'], 2):,g} of {goal.settings.max_budget:,}"
-    return (
-        f"Round {row['round']}: {row['runs']:,} runs{coarse}{failed}, {cost}. The error is {error} "
-        f"(target {_percent(goal.settings.target_error, 3)})."
-    )
-
-
-def _percent(share: float, digits: int) -> str:
-    return f"{float(f'{100 * share:.{digits}g}'):g}%"
+    parts = [f"Round {row['round']}: {row['runs']:,} runs{coarse}{failed}, {cost}."]
+    parts += [one.news() for one in answers if isinstance(one, AimingAnswer)]
+    if target := goal.settings.error_wanted:
+        error = "not yet known" if row["error"] is None else f"about {percent(row['error'])}"
+        parts.append(f"The error is {error} (target {percent(target, 3)}).")
+    return " ".join(parts)

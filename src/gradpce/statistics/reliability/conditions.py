@@ -47,7 +47,9 @@ def find_outputs(name: str, names: Sequence[str], where: str) -> list[int]:
     lowered = {other.lower(): other for other in names[:1000]}
     close = difflib.get_close_matches(name.lower(), lowered, 1)
     guess = f" (did you mean '{lowered[close[0]]}'?)" if close else ""
-    raise InputError(f"{where}: there is no output '{name}'{guess}. The outputs are {quoted(names)}")
+    raise InputError(
+        f"{where}: there is no output '{name}'{guess}. The outputs are {quoted(names)}"
+    )
 
 
 def refuse_beyond_bounds(

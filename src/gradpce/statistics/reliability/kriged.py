@@ -67,7 +67,9 @@ class Kriging:
         """By random Fourier features (Rahimi and Recht, 2007), beside the linear part."""
         kernel, layout, random = self._kernel, self._layout, np.random.default_rng(0)
         d, rates = len(kernel.metric), np.repeat(kernel.rates, _FREQUENCIES)
-        frequencies = random.standard_normal((d, len(rates))) * np.outer(kernel.metric, rates) ** 0.5
+        frequencies = (
+            random.standard_normal((d, len(rates))) * np.outer(kernel.metric, rates) ** 0.5
+        )
         waves = np.repeat(kernel.weights, _FREQUENCIES) / _FREQUENCIES
         variances = np.r_[waves, waves, np.full(d, kernel.linear), CONSTANT_VARIANCE]
         amplitudes = np.sqrt(variances)[:, None] * random.standard_normal((len(variances), N_DRAWS))
@@ -94,7 +96,10 @@ def left_out(whole: Kriging, runs: Observations, tested: np.ndarray) -> tuple[np
     """
     errors, stds = np.zeros((2, len(tested)))
     for n, run in enumerate(tested):
-        others, xi = Kriging(runs.subset(np.arange(len(runs)) != run), whole.parameters), runs.points
+        others, xi = (
+            Kriging(runs.subset(np.arange(len(runs)) != run), whole.parameters),
+            runs.points,
+        )
         errors[n] = runs.values[run] - others.estimate(xi[[run]])[0]
         stds[n] = others.std(xi[[run]])[0]
     return errors, stds

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradpce.statistics.reliability.conditions import Condition
-from gradpce.statistics.predictive import ENDS
 from gradpce.statistics.cubature import BLOCKS, STANDARD_ERRORS, normal_blocks, size_for
+from gradpce.statistics.predictive import ENDS
+from gradpce.statistics.reliability.conditions import Condition
 from gradpce.statistics.reliability.limit_state import LimitState
 from gradpce.statistics.reliability.subset_simulation import (
     SMALLEST,
