@@ -7,7 +7,6 @@ budget, and every target is then tried on that history. A trial is one history a
 """
 
 import warnings
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,8 +15,8 @@ from measuring import cached, parser_for, problems_of, show
 from threadpoolctl import threadpool_limits
 
 from gradpce.adaptive import Round, Runs, Study, advance
-from gradpce.adaptive.verdicts import is_met
 from gradpce.basis.joint import Joint
+from gradpce.questions.accuracy import Error
 
 TARGETS = [0.3, 0.2, 0.14, 0.1, 0.07, 0.05, 0.03, 0.02, 0.014, 0.01, 0.005, 0.002, 0.001]
 NEVER = 1e-300
@@ -54,8 +53,7 @@ def least_budget(history, target):
 
 def trials(study, history):
     for target in TARGETS:
-        goal = replace(study, target_error=target)
-        ends = (row for k, row in enumerate(history, 1) if is_met(goal, history[:k], False))
+        ends = (row for k, row in enumerate(history, 1) if not Error(target).left_open(history[:k]))
         end, least = next(ends, None), least_budget(history, target)
         # Only a target that half the budget reaches leaves room to see how much more is spent.
         spent = (end["cost"] if end else np.inf) / least if 2 * least <= study.max_budget else None
@@ -87,7 +85,7 @@ def main():
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for name, problem in problems_of(options).items():
             # A table has no runs at the points that the rounds choose.
-            for draw in range(options.draws * (problem.kind != "aerofoil")):
+            for draw in range(options.draws * (problem.kind not in ("aerofoil", "table"))):
                 inputs, settings = Joint.of(problem.inputs), (options.nu, NEVER, options.budget)
                 study = Study(inputs, *settings, seed=draw, gradients=problem.gradients)
                 file = f"{options.label}/rounds-{options.nu:g}-{options.budget:g}-{draw}.json"

@@ -4,9 +4,9 @@ from scipy import stats
 
 from gradpce.adaptive import Study
 from gradpce.adaptive.spending import next_shares
-from gradpce.adaptive.verdicts import budget_needed, is_met, out_of_budget
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
+from gradpce.questions.accuracy import Error
 
 INPUTS = Joint.of([stats.norm()] * 20)
 
@@ -60,20 +60,17 @@ def test_no_round_passes_the_budget():
 
 
 def test_the_outlook_follows_a_power_law():
-    study, rows = Study(INPUTS, 2, 0.001, 42), history(2, lambda n: 10 / n**2)
-    assert budget_needed(study, rows) == pytest.approx(200)
-    assert "a max_budget of about 200" in out_of_budget(study, rows, several=False)
+    assert "a max_budget of about 200" in Error(0.001).left_open(history(2, lambda n: 10 / n**2))
 
 
 def test_the_outlook_promises_nothing_where_the_error_has_stalled():
-    verdict = out_of_budget(Study(INPUTS, 2, 0.001, 42), history(2, lambda n: 0.1), several=False)
-    assert "may not reach the target" in verdict
+    assert "may not reach the target" in Error(0.001).left_open(history(2, lambda n: 0.1))
 
 
 def test_an_untested_error_meets_no_target():
-    study, rows = Study(INPUTS, 2, 0.1, 42), history(2, lambda n: 1e-9)
-    assert not is_met(study, rows[:1], constant=False)
-    assert is_met(study, rows[:2], constant=False)
+    rows = history(2, lambda n: 1e-9)
+    assert "confirm" in Error(0.1).left_open(rows[:1])
+    assert Error(0.1).left_open(rows[:2]) is None
 
 
 @pytest.mark.parametrize(

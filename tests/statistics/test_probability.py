@@ -77,7 +77,7 @@ def test_the_interval_holds_the_truth_and_narrows_with_more_runs():
         lambda b: NORMAL.pdf(b) * NORMAL.sf(1.2 - (0.2 + b**2) ** 0.5 / 2), -8, 8
     )
     widths = []
-    for size in (15, 80):
+    for size in (9, 80):
         X = points([NORMAL] * 2, size)
         _, low, high = SparsePCE([NORMAL] * 2).fit(X, function(X)).probability(above=1.2)
         assert low < truth[0] < high

@@ -1,1 +1,1 @@
-"""What a user may ask of a surrogate. Each question answers, says if that will do, and picks runs."""
+"""What a user may ask of a surrogate. Each answers, says if that will do, and picks runs."""

@@ -38,7 +38,7 @@ class Accuracy(Question):
 
 @dataclass(frozen=True)
 class Error(Answer):
-    """It is read from the history, whose `error` joins the fit's statement and the new runs' test."""
+    """Read from the history, whose `error` joins the fit's statement and the new runs' test."""
 
     target: float
     several: bool = False

@@ -29,7 +29,7 @@ _LEAST_MOVE, _MOST_KEPT = 0.25, 0.9
 
 @dataclass(frozen=True)
 class Calibration(Question):
-    """The surrogate's error should be within `tolerance` of the measurements' standard deviations."""
+    """The surrogate's error should be within `tolerance` times that of the `measurements`."""
 
     measurements: Sequence[Measurement]
     tolerance: float = TOLERANCE
@@ -129,7 +129,8 @@ class Calibrated(AimingAnswer):
     def details(self) -> list[str]:
         lines = [f"The data do not inform {listing(self.uninformed, 12)}."] * bool(self.uninformed)
         return lines + [
-            f"{name}, which was not measured, is {one['mean']:.5g} (95%: {one['low']:.5g} to {one['high']:.5g})."
+            f"{name}, which was not measured, is {one['mean']:.5g} "
+            f"(95%: {one['low']:.5g} to {one['high']:.5g})."
             for name, one in list(self.predictions.items())[: _MOST_TOLD // 2]
         ]
 
@@ -165,8 +166,8 @@ class Calibrated(AimingAnswer):
             found.append(
                 "no input that the prior makes plausible can explain the measurements, so the "
                 f"posterior is not to be trusted. The worst is {self.data.labels[worst]}, "
-                f"{abs(misses[worst]):.2g} standard deviations off. Check the data, their units and "
-                "standard deviations, the model and the inputs' ranges"
+                f"{abs(misses[worst]):.2g} standard deviations off. Check the data, their units "
+                "and standard deviations, the model and the inputs' ranges"
             )
         if not self.chain[2]:
             found.append(

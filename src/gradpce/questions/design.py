@@ -29,7 +29,7 @@ _FACTORS = 0.01, 0.1, 1, 10, 100
 
 
 class Best(NamedTuple):
-    """The `design` by input, and its `objective` and probability of `failure` with their 95% bounds.
+    """The `design` by input, with its `objective` and probability of `failure` and their bounds.
 
     If no design is `feasible`, it is the nearest. `binding` names the conditions and the ends of
     ranges that keep it from being better.
@@ -156,7 +156,7 @@ class Optimum(AimingAnswer):
         value, low, high = self.best.objective
         start = "The best design is"
         if not self.best.feasible:
-            start = f"No design keeps the probability of failure within {self._allowed:g}. The nearest is"
+            start = f"No design is feasible at a probability of {self._allowed:g}. The nearest is"
         return (
             f"{start} {assigned(self.design)}, where {self.measure} is {value:.5g} (95%: {low:.5g} "
             f"to {high:.5g}). {self.reliability.statement() if self.reliability else ''}"

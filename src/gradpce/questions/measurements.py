@@ -16,7 +16,7 @@ _MOST = 1000
 
 
 class Measurement(NamedTuple):
-    """`values` of the output `name`, or of its curve: at the points `at` of the axis, or each step."""
+    """`values` of the output `name`. A curve's are at the points `at` of its axis, or each step."""
 
     name: str
     values: np.ndarray
@@ -25,7 +25,7 @@ class Measurement(NamedTuple):
 
 
 class Matched(NamedTuple):
-    """Measurement j is `weights[j]` times the surrogate's `outputs`, plus noise of size `stds[j]`."""
+    """Measurement j is `weights[j]` times the surrogate's `outputs`, plus noise of `stds[j]`."""
 
     labels: list[str]
     values: np.ndarray
@@ -59,8 +59,8 @@ def match(measurements: Sequence[Measurement], names: Sequence[str], axes: Axes)
             labels, rows = labels + [names[k] for k in outputs], rows + [{k: 1.0} for k in outputs]
         else:
             raise InputError(
-                f"'{one.name}' has {len(outputs):,} steps, but {counted(len(one.values), 'measurement')}. "
-                "Say where on its axis each was made"
+                f"'{one.name}' has {len(outputs):,} steps, but "
+                f"{counted(len(one.values), 'measurement')}. Say where on its axis each was made"
             )
     used = sorted({k for row in rows for k in row})
     weights = np.array([[row.get(k, 0.0) for k in used] for row in rows])

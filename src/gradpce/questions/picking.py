@@ -35,6 +35,6 @@ def farthest(candidates: np.ndarray, tried: np.ndarray, count: int) -> list[int]
 
 
 def unlike(points: np.ndarray, tried: np.ndarray) -> np.ndarray:
-    """Which `points` repeat neither one that was `tried` nor an earlier one, as discrete ones may."""
+    """Which `points` repeat neither one `tried` nor an earlier one, as discrete ones may."""
     firsts = np.unique(np.vstack([tried, points]), axis=0, return_index=True)[1]
     return np.isin(np.arange(len(points)) + len(tried), firsts)

@@ -162,8 +162,8 @@ def _matrix(joint: Joint, old: Joint, k: int, degree: int) -> np.ndarray:
     lost = np.nan_to_num([law.cdf(np.nextafter(low, -np.inf)), law.sf(high)]) @ ~mapped
     if not np.isfinite(xi).all() or (old.differentiable[k] and lost > _LOST):
         raise InputError(
-            f"input '{old.names[k]}': the surrogate was fitted for {old.label(k)}, and has no value "
-            f"at some values of {joint.label(k)}. Keep it within the former, or fit again"
+            f"input '{old.names[k]}': the surrogate was fitted for {old.label(k)}, and has no "
+            f"value at some values of {joint.label(k)}. Keep it within the former, or fit again"
         )
     if family.differentiable:
         # Where the map is a straight line, it is known exactly, however far out the nodes lie.

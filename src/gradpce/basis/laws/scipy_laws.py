@@ -53,6 +53,7 @@ def label(distribution: Any) -> str:
     if name == "norm":
         return f"normal(mean={loc:.9g}, std={scale:.9g})"
     if name == "uniform":
-        return f"{'design' if is_design(distribution) else name}(low={loc:.9g}, high={loc + scale:.9g})"
+        kind = "design" if is_design(distribution) else name
+        return f"{kind}(low={loc:.9g}, high={loc + scale:.9g})"
     listed = ", ".join(f"{key}={value:g}" for key, value in parameters.items())
     return f"{name or type(distribution.dist).__name__}({listed})"

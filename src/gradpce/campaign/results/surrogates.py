@@ -110,7 +110,8 @@ def _statistics(names: list[str], summary: dict[str, Any]) -> Iterator[str]:
         yield f"  It has {len(names):,} outputs, from {names[0]} to {names[-1]}."
         return
     for name, one in summary.get("outputs", {names[0]: summary}).items():
-        yield f"  {name} has a mean of {one['mean']:.4g} and a standard deviation of {one['std']:.3g}."
+        mean, spread = one["mean"], one["std"]
+        yield f"  {name} has a mean of {mean:.4g} and a standard deviation of {spread:.3g}."
         totals = sorted(one["sobol_total"].items(), key=lambda item: -item[1])[:_MOST_SHOWN]
         if shares := [f"{input} {total:.0%}" for input, total in totals if total >= 0.005]:
             yield f"  Shares of its variance (total Sobol indices): {', '.join(shares)}."

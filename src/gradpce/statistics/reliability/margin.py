@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gradpce.recovery.bayes.observations import Observations
+from gradpce.recovery.bayes.runs import Runs as Observations
 from gradpce.statistics.normal_space import NormalSpace
 from gradpce.statistics.predictive import errors_at, posterior_of
 from gradpce.statistics.reliability.conditions import Condition
@@ -82,8 +82,8 @@ class Margin:
 
     def _observations(self) -> Observations:
         """The margin at each run, with the gradient of the step that is worst there."""
-        part, xi = self.part, self.part.points
-        assert part.runs is not None and xi is not None
+        part, xi = self.part, np.asarray(self.part.points)
+        assert part.runs is not None
         steps, rows = self._steps(part.runs.values), np.arange(len(xi))
         worst, gradients = steps.argmax(axis=1), part.transforms.of_runs(part.runs).gradients
         gradients = gradients[rows, worst] * self._scales[worst, None]
@@ -95,8 +95,7 @@ class Margin:
         return runs.subset(part.runs.distinct)
 
     def _try_kriging(self, runs: Observations) -> None:
-        """Take kriging if it predicts the runs nearest to the limit better, when they are left out."""
-        assert self.at_runs is not None
+        """Take kriging if it predicts the runs nearest to the limit better, each left out."""
         nearest = np.argsort(abs(runs.values), kind="stable")[:_MOST_KRIGED]
         runs, tested = runs.subset(nearest), np.arange(len(nearest))[:_TESTED]
         weights = 1 / (0.1 + runs.values[tested] ** 2)
