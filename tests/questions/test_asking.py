@@ -36,7 +36,7 @@ def _model(tmp_path, monkeypatch):
 
 
 def config(inputs="inputs.yaml", **asked):
-    model = {"kind": "function", "function": "model.py:f", "inputs": inputs}
+    model = {"kind": "function", "name": "toy", "function": "model.py:f", "inputs": inputs}
     model["output"] = ["stress", "mass"]
     return {
         "name": "test",

@@ -78,7 +78,7 @@ def test_conditions_of_success_are_noticed(pair):
 
 def test_a_limit_beyond_the_declared_bounds_is_refused():
     X = points(PLANE, 12)
-    pce = SparsePCE(PLANE, bounds=(0, None)).fit(X, np.exp(X.a))
+    pce = SparsePCE(PLANE, bounds=(0, None)).fit(X, np.exp(X.a.to_numpy()))
     with pytest.raises(InputError, match="would never hold, since bounds"):
         pce.probability(fails="y < -1")
 

@@ -22,6 +22,6 @@ def what_if(expansion: Expansion, inputs: Any, correlation: Any = None) -> Expan
     """The arguments are those of `SparsePCE.given`."""
     other = given.under(expansion, given.changed(expansion.joint, inputs, correlation))
     names = Names(other.input_names, other.output_names)
-    found = worded([*given.diagnostics(other), *tails.diagnostics(other)], names)
+    found = worded([*given.diagnostics(other, expansion.joint), *tails.diagnostics(other)], names)
     kept = [one for one in expansion.diagnostics if one.kind not in ABOUT_THE_INPUTS]
     return replace(other, diagnostics=[*kept, *found])

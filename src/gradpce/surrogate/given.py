@@ -109,15 +109,17 @@ def under(expansion: Expansion, joint: Joint) -> Expansion:
     )
 
 
-def diagnostics(expansion: Expansion) -> list[Diagnostic]:
-    """Whether the inputs of an expansion from `under` reach beyond the runs of its source."""
+def diagnostics(expansion: Expansion, earlier: Joint) -> list[Diagnostic]:
+    """Whether the inputs that `under` gave reach beyond the runs, or lose `earlier` ties."""
     source, joint = expansion.source, expansion.joint
     assert source is not None
     unit = _unit_points(len(joint))
     before = source.joint.standard_from_unit(unit)
     after = restated(joint, source.joint, joint.from_unit(unit))
     low, high = np.quantile(before, [0.01, 0.99], axis=0) if source.reach is None else source.reach
-    was, now = (np.mean((xi < low) | (xi > high), axis=0) for xi in (before, after))
+    # The runs also tell of a few of their own spacings further out.
+    slack = 2 * (high - low) / source.n_samples
+    was, now = (np.mean((xi < low - slack) | (xi > high + slack), axis=0) for xi in (before, after))
     ends = np.transpose([law.support() for law in source.joint.laws])
     points = joint.from_unit(unit)
     outside = np.mean((points < ends[0]) | (points > ends[1]), axis=0) * joint.differentiable
@@ -128,7 +130,7 @@ def diagnostics(expansion: Expansion) -> list[Diagnostic]:
     growth = float(np.max(_error(source, after) / _error(source, before)))
     if not found and growth > _GROWTH:
         found.append(Diagnostic("between the runs", facts={"growth": growth}))
-    loosed = [k for k in source.joint.joined.tolist() if not joint.differentiable[k]]
+    loosed = [k for k in earlier.joined.tolist() if not joint.differentiable[k]]
     return found + [Diagnostic("fixed but correlated", inputs=tuple(loosed))] * bool(loosed)
 
 
