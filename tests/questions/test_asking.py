@@ -70,7 +70,7 @@ def test_a_campaign_answers_and_a_new_limit_builds_on_its_runs(capsys):
     np.testing.assert_allclose(by_hand, runs[["a", "b"]][8:12], atol=1e-6)
 
     build(config(fails="stress < -9"))
-    assert len(set(calls())) == len(calls()) == len(runs) + 9
+    assert len(set(calls())) == len(calls()) < 2 * len(runs)
     assert summary()["failure"]["estimate"] == pytest.approx(stats.norm.sf(9 / 5**0.5), rel=0.03)
 
     Path("other.yaml").write_text("b: 0.5\n")

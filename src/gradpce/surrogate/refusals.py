@@ -1,1 +1,0 @@
-from gradpce.surrogate.intake.validation import refuse_outside  # noqa: F401  # MOVED
