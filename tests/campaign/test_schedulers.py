@@ -17,9 +17,9 @@ POLICY = (
         ("QOSMaxWallDurationPerJobLimit" + POLICY, "the model's `timeout`"),
         ("QOSMaxMemoryPerJob" + POLICY, "the model's `mem_mb`"),
         ("QOSMaxCpuPerJobLimit" + POLICY, "the model's `threads`"),
-        ("AssocMaxSubmitJobLimit" + POLICY, "`jobs` in the profile"),
-        ("Invalid account or account/partition combination specified", "the account"),
-        ("invalid partition specified: nope", "the partition"),
+        ("AssocMaxSubmitJobLimit" + POLICY, "the profile's `jobs`"),
+        ("Invalid account or account/partition combination specified", "account"),
+        ("invalid partition specified: nope", "partition"),
         ("Requested node configuration is not available", "`mpi_ranks`"),
     ],
 )
@@ -44,7 +44,7 @@ def test_a_kill_for_memory_is_found_in_the_status_or_the_log(tmp_path, status, l
     reason = reason_of(message, ["rule.log", str(tmp_path / "7.log")])
     assert "the model's `mem_mb`" in explain(reason, JOB)
     recovery = SimpleNamespace(**vars(JOB) | {"rule_name": "recover_coefficients"})
-    assert "Change `mem_mb` under `set-resources`" in explain(reason, recovery)
+    assert "Change the profile's queue or `set-resources`" in explain(reason, recovery)
 
 
 def test_a_job_s_own_failure_is_not_put_down_to_the_scheduler(tmp_path):

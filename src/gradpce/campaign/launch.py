@@ -1,9 +1,11 @@
 """Start Snakemake on the installed workflow, and put its log into a few words for the console."""
 
+import atexit
+import gc
 import io
 import logging
 import signal
-from contextlib import chdir, redirect_stderr, suppress
+from contextlib import chdir, redirect_stderr
 from pathlib import Path
 from typing import Any
 
@@ -32,8 +34,8 @@ def launch(
     arguments += ["--configfile", str(plain_configfile(configfile, directory).resolve())]
     arguments += ["--profile", str(_profile(profile or "laptop", directory))]
     arguments += ["--cores", str(cores)] * bool(cores) + ["--dry-run"] * dry_run
-    with chdir(directory), console.stoppable():
-        with suppress(KeyboardInterrupt):
+    with chdir(directory):
+        with console.stoppable():
             status = _snakemake(arguments, None if verbose else _Quiet(dry_run))
         if not console.stopped_by:
             return status
@@ -46,6 +48,10 @@ def launch(
 
 
 def _snakemake(arguments: list[str], quiet: "_Quiet | None") -> int:
+    # Looking for garbage among the libraries, as they load and at the exit, is a fifth of a start.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from snakemake.cli import args_to_api, parse_args
     from snakemake.logging import logger
 
@@ -65,6 +71,7 @@ def _snakemake(arguments: list[str], quiet: "_Quiet | None") -> int:
         return stop.code or 0
     finally:
         logger.removeFilter(quiet)
+        gc.set_threshold(*thresholds)
 
 
 def directory_of(configfile: Path, mapping: dict[str, Any]) -> Path:

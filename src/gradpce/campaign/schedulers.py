@@ -23,12 +23,12 @@ _NEVER = re.compile(r"Partition(Time|Node)Limit|PartitionConfig|Per(Job|Node)|In
 # For the words in a reason: the model's keys, and the profile's. The first that fits is given.
 _SETTINGS = [
     (r"MaxSubmit|number of jobs|pending job|limit on jobs", None, "`jobs`"),
-    (r"\bmem|mem(ory|limit|per)|oom.kill", "`mem_mb`", "`mem_mb` under `set-resources`"),
-    (r"time|wall|RUNLIMIT", "`timeout`", "`runtime` under `set-resources`, or the queue,"),
-    (r"account|project", None, "the account or project"),
+    (r"\bmem|mem(ory|limit|per)|oom.kill", "`mem_mb`", "queue or `set-resources`"),
+    (r"time|wall|RUNLIMIT", "`timeout`", "queue or `set-resources`"),
+    (r"account|project", None, "account or project"),
     (r"cpu|proc|node.?(conf|limit|count)|PartitionConfig|tasks|slots|resource limits",
-     "`threads`, `mpi_ranks`, `mem_mb` or `launcher`", "the queue"),
-    (r"partition|queue|qos", None, "the partition or queue"),
+     "`threads`, `mpi_ranks`, `mem_mb` or `launcher`", "queue or `set-resources`"),
+    (r"partition|queue|qos", None, "partition or queue"),
 ]  # fmt: skip
 
 
@@ -41,7 +41,8 @@ def reason_of(message: str, logs: list[str]) -> str | None:
             texts.append(path.read_text(errors="replace"))
     text = "\n".join(texts)
     if refusal := _REFUSAL.search(text):
-        words = " ".join((refusal[1] or refusal[2]).replace("sbatch: error:", "").split())
+        lines = (refusal[1] or refusal[2]).replace("sbatch: error:", "").splitlines()
+        words = "; ".join(line.strip() for line in lines if line.strip())
         return f"The scheduler refused a job: {words.rstrip('.')}"
     causes = _STATUS.findall(message) + _KILL.findall(text)[-1:]
     return f"The scheduler ended a job: {', '.join(causes)}" if causes else None
@@ -63,7 +64,7 @@ def explain(reason: str, job: Any = None) -> str:
         if re.search(pattern, specific, re.IGNORECASE):
             is_model = model and (job is None or job.rule_name in _SIMULATING_RULES)
             own = f"the model's {model}, or " if is_model else ""
-            return " ".join([*words, f"Change {own}{profile} in the profile."])
+            return " ".join([*words, f"Change {own}the profile's {profile}."])
     return " ".join([*words, "Finished runs are kept; see docs/cluster.md for a site's settings."])
 
 

@@ -3,7 +3,9 @@
 Snakemake's own process calls `attend`, and each rule's script does its work within `logged`.
 """
 
+import atexit
 import errno
+import gc
 import os
 import shutil
 import signal
@@ -25,7 +27,9 @@ Tell = Callable[[str], None]
 # Variables of the environment, in which Snakemake leaves its process's number for its jobs, and
 # on a cluster's node the folder for their lines.
 PARENT, _MAILBOX = "GRADPCE_SNAKEMAKE_PID", "GRADPCE_MAILBOX"
-_STOPS = signal.SIGINT, signal.SIGTERM
+_STOPS, _STOPPED = (signal.SIGINT, signal.SIGTERM), "stopped"
+# After this, a second signal kills the jobs. A terminal and a wrapper may each send the first.
+_GRACE_SECONDS = 2.0
 # Set in a job that has been told to stop. A thread looks at it before it starts a run.
 stopping = threading.Event()
 
@@ -41,27 +45,38 @@ class Console:
     def __init__(self) -> None:
         self.stopped_by: int | None = None
         self.mailbox: Path | None = None
+        self._executor: Any = None
+        self._stopped_at = 0.0
+        self._signalled: set[psutil.Process] = set()
         self._lock, self._ended = threading.Lock(), threading.Event()
 
     @contextmanager
     def stoppable(self) -> Iterator[None]:
-        """A campaign, within which SIGINT or SIGTERM ends the jobs and raises KeyboardInterrupt."""
+        """A campaign, which SIGINT or SIGTERM ends. Afterwards its jobs here have ended too."""
         self.stopped_by, self.mailbox, self._ended = None, None, threading.Event()
         earlier = self._catch_signals()
         try:
-            yield
+            with suppress(KeyboardInterrupt):
+                yield
         finally:
             self._ended.set()
+            for process in list(self._signalled):
+                _wait_for(process)
             self.relay()
             for number, handler in earlier.items():
                 signal.signal(number, handler)
 
-    def start(self, mailbox: Path | None) -> None:
+    def start(self, workflow: Any, mailbox: Path) -> None:
         """By now Snakemake has taken SIGTERM, and would let its jobs go on to further runs."""
+        from snakemake.shell import shell
+
         self._catch_signals()
-        self.mailbox = mailbox
-        if mailbox:
+        # A job that is still starting would answer Ctrl-C with a traceback.
+        shell.prefix("set -euo pipefail; trap '' INT; ")
+        if workflow.non_local_exec:
+            self.mailbox, self._executor = mailbox, getattr(workflow.scheduler, "_executor", None)
             shutil.rmtree(mailbox, ignore_errors=True)
+            mailbox.mkdir(parents=True, exist_ok=True)
             self.repeat(self.relay, 1.0)
 
     def relay(self) -> None:
@@ -87,13 +102,31 @@ class Console:
         return {number: signal.signal(number, self._stop) for number in _STOPS}
 
     def _stop(self, number: int, frame: Any) -> None:
+        """On KeyboardInterrupt Snakemake cancels a cluster's jobs, and waits for those here."""
         if self.stopped_by:
-            return  # The first signal's work, such as cancelling a cluster's jobs, must go on.
-        self.stopped_by = number
-        _end_jobs()
-        if not self.mailbox:
-            self.repeat(_end_jobs, 0.1)  # Snakemake may be in the middle of starting one.
+            if time.monotonic() > self._stopped_at + _GRACE_SECONDS:
+                self._signal_jobs(signal.SIGKILL)
+            return
+        self.stopped_by, self._stopped_at = number, time.monotonic()
+        self._signal_jobs()
+        if self.mailbox:
+            with suppress(OSError, AttributeError):
+                # For jobs that are submitted too late to be cancelled.
+                (self.mailbox / _STOPPED).touch()
+                # Snakemake would sit out the minutes until its next look at the queue.
+                self._executor.wait_thread.join = lambda: None
+        else:
+            self.repeat(self._signal_jobs, 0.1)  # Snakemake may be in the middle of starting one.
         raise KeyboardInterrupt
+
+    def _signal_jobs(self, number: int = signal.SIGTERM) -> None:
+        """A simulator has a process group of its own, and is left for its job to end."""
+        for process in {*psutil.Process().children(recursive=True), *self._signalled}:
+            is_due = number == signal.SIGKILL or process not in self._signalled
+            with suppress(OSError, psutil.Error):
+                if is_due and os.getpgid(process.pid) == os.getpgrp():
+                    self._signalled.add(process)
+                    process.send_signal(number)
 
 
 console = Console()
@@ -104,17 +137,9 @@ def attend(workflow: Any, results: Path) -> None:
     mailbox = results.absolute() / "logs" / "console"
     os.environ[PARENT] = str(os.getpid())
     if workflow.is_main_process:
-        workflow.onstart(lambda log: console.start(mailbox if workflow.non_local_exec else None))
+        workflow.onstart(lambda log: console.start(workflow, mailbox))
     elif workflow.remote_exec:
         os.environ[_MAILBOX] = str(mailbox)
-
-
-def _end_jobs() -> None:
-    """A simulator has a process group of its own, and is left for its job to end."""
-    for process in psutil.Process().children(recursive=True):
-        with suppress(OSError, psutil.Error):
-            if os.getpgid(process.pid) == os.getpgrp():
-                process.terminate()
 
 
 @contextmanager
@@ -134,10 +159,13 @@ def logged(log: str | Path) -> Iterator[Tell]:
             if mailbox:
                 _post(Path(mailbox), line)
 
-    if parent := os.environ.get(PARENT):
-        threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
+    atexit.register(gc.freeze)  # Python would search all the libraries for garbage as it exits.
     for number in _STOPS:
         signal.signal(number, _leave)
+    if mailbox and Path(mailbox, _STOPPED).exists():
+        sys.exit(128 + signal.SIGTERM)
+    if parent := os.environ.get(PARENT):
+        threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
     try:
         with open(log, "wb") as file:
             os.dup2(file.fileno(), 1)
@@ -152,7 +180,6 @@ def logged(log: str | Path) -> Iterator[Tell]:
 
 def _post(mailbox: Path, line: str) -> None:
     """A file for each line, since appending from several nodes is not safe on NFS."""
-    mailbox.mkdir(parents=True, exist_ok=True)
     draft = mailbox / f"{time.time_ns()}-{uuid.uuid4().hex}"
     draft.write_text(line, encoding="utf-8", errors="replace")
     draft.rename(draft.with_suffix(".txt"))
@@ -167,10 +194,14 @@ def _leave(number: int, frame: Any) -> None:
 def _end_with(pid: int) -> None:
     """A Snakemake that is killed cannot stop its jobs, so each watches for that."""
     with suppress(psutil.NoSuchProcess):
-        parent = psutil.Process(pid)
-        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.1)
+        _wait_for(psutil.Process(pid))
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+
+
+def _wait_for(process: psutil.Process) -> None:
+    with suppress(psutil.NoSuchProcess):
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.1)
 
 
 def explain(error: Exception, log: str | Path) -> str:
