@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
-# Run a command with a one-node Slurm of its own:  tests/slurm/cluster.sh COMMAND [ARGUMENT ...]
+# Run a command with a two-node Slurm of its own:  tests/slurm/cluster.sh COMMAND [ARGUMENT ...]
 #
 # Nothing is installed and no service is enabled: Debian's packages are unpacked into a cache
 # (GRADPCE_CACHE, by default ~/.cache/gradpce). The daemons have their own key, state and network,
-# with loopback alone, and their own process ids, so that they end when the command does.
+# with loopback alone, and their own process ids, so that they end when the command does. Each
+# node is a slurmd with a host name, an address on loopback and a port of its own.
 set -euo pipefail
 
 PACKAGES=(slurmctld slurmd slurm-client slurm-wlm-basic-plugins munge libmunge2 iproute2)
+NODES=(node1 node2)
 NAMESPACES=(--net --uts --ipc --pid --mount-proc --fork --kill-child)
 
 fail() {
@@ -49,7 +51,7 @@ unpack_packages() {
 # Wrappers, because a job's srun does not inherit SLURM_CONF.
 write_wrappers() {
     local program path
-    mkdir "$state"/{bin,controller,node}
+    mkdir "$state"/{bin,controller} "${NODES[@]/#/$state/}"
     for program in ip munged mungekey slurmctld slurmd slurmstepd \
         sbatch srun squeue sinfo scontrol scancel sacct sacctmgr sshare; do
         path=$(PATH=$unpacked/usr/bin:$unpacked/usr/sbin:$unpacked/bin && type -P $program-wlm ||
@@ -69,9 +71,10 @@ AuthInfo=socket=$state/munge.socket
 PluginDir=$plugins
 PlugStackConfig=$state/plugstack.conf
 StateSaveLocation=$state/controller
-SlurmdSpoolDir=$state/node
+SlurmdSpoolDir=$state/%n
+TmpFS=$state/%n
 SlurmctldPidFile=$state/slurmctld.pid
-SlurmdPidFile=$state/slurmd.pid
+SlurmdPidFile=$state/%n.pid
 MailProg=/bin/true
 MpiDefault=none
 ProctrackType=proctrack/pgid
@@ -82,9 +85,14 @@ SchedulerParameters=batch_sched_delay=0,sched_min_interval=0
 SlurmdParameters=config_overrides
 # There is no accounting, so a finished job has to stay in squeue until Snakemake has seen it.
 MinJobAge=600
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
-PartitionName=test Nodes=localhost Default=YES State=UP
+# The nodes claim to be much larger than the machine that submits to them.
+NodeName=node1 NodeAddr=127.0.0.11 Port=6821 CPUs=32 RealMemory=140000
+NodeName=node2 NodeAddr=127.0.0.12 Port=6822 CPUs=32 RealMemory=140000
+PartitionName=test Nodes=ALL Default=YES
+PartitionName=narrow Nodes=ALL MaxCPUsPerNode=1
+PartitionName=short Nodes=ALL MaxTime=5
 CONF
+    printf '127.0.0.%s\n' '1 localhost' '11 node1' '12 node2' >"$state/hosts"
 }
 
 wait_for() {
@@ -98,10 +106,12 @@ wait_for() {
     done
 }
 
-node_is_idle() { [[ $(sinfo --noheader --format=%t) == idle ]]; }
+nodes_are_idle() { [[ $(sinfo --noheader --partition=test --format=%t) == idle ]]; }
 
 start_cluster() {
+    local node
     hostname localhost
+    mount --bind "$state/hosts" /etc/hosts # In our own mount namespace.
     ip link set lo up
     # With 127.0.0.1 alone, getaddrinfo concludes that there is no IPv4.
     ip address add 127.0.0.2/8 dev lo
@@ -111,8 +121,11 @@ start_cluster() {
     wait_for test -S "$state/munge.socket"
     slurmctld -D &>"$state/slurmctld.log" &
     wait_for scontrol ping >/dev/null
-    slurmd -D -d "$state/bin/slurmstepd" &>"$state/slurmd.log" &
-    wait_for node_is_idle
+    for node in "${NODES[@]}"; do
+        unshare --uts sh -c 'hostname "$0" && exec slurmd -D -N "$0" -d "$1"' \
+            "$node" "$state/bin/slurmstepd" &>"$state/$node.log" &
+    done
+    wait_for nodes_are_idle
 }
 
 # The kernel ends every process of the namespace when its first one goes.

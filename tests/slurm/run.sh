@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
-# Run a small campaign on this machine and then through sbatch, and compare the two.
+# Run small campaigns on a Slurm of two nodes, and against stand-ins for PBS and LSF.
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
-[[ -x $root/.venv/bin/snakemake ]] || {
+export PATH=$root/.venv/bin:$PATH
+command -v snakemake >/dev/null || {
     echo "slurm: there is no .venv yet. Run: make test-slurm" >&2
     exit 1
 }
-export PATH=$root/.venv/bin:$PATH
 cd "$root"
 exec tests/slurm/cluster.sh python -m pytest -q -p no:cacheprovider tests/slurm/check_campaign.py "$@"
