@@ -11,7 +11,7 @@ default-resources:
   runtime: 15 * attempt
   # slurm_partition: short
   # slurm_account: my_project
-# On a cluster without accounting, Snakemake waits for ever on sacct unless you set this.
+# On a cluster without accounting, plain `snakemake` waits for ever on sacct unless you set this.
 # slurm-status-command: squeue
 # Each round waits until its jobs are seen to end. The pause grows while none does.
 slurm-init-seconds-before-status-checks: 10

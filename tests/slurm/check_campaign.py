@@ -22,8 +22,8 @@ from processes import wait_until
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 UNIT = {"distribution": "uniform", "low": 1, "high": 2}
-# This cluster has no accounting for sacct to read, and its jobs take seconds.
-SITE = {"slurm-status-command": "squeue", "slurm-init-seconds-before-status-checks": 1}
+# All that differs from the shipped profiles: these jobs take seconds.
+POLLING = {"slurm-init-seconds-before-status-checks": 1, "seconds-between-status-checks": 1}
 BAR = {"kind": "firedrake", "name": "bar", "mesh": "bar.py:square", "function": "bar.py:heat"}
 BAR |= {"inputs": dict.fromkeys(["k", "edge", "length"], UNIT)}
 ELLIPTIC = {"model": {"kind": "elliptic", "dimension": 3}, "meshes": ["4x4"], "nu": 2, "degree": 1}
@@ -45,7 +45,7 @@ class Campaign:
             shutil.copy(HERE / name, folder)
         (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
         settings = yaml.safe_load((ROOT / "profiles" / profile / "config.yaml").read_text())
-        settings |= (SITE if profile == "slurm" else {}) | {"seconds-between-status-checks": 1}
+        settings |= POLLING
         if queue:
             settings["default-resources"]["slurm_partition"] = queue
         (folder / "site/config.yaml").write_text(yaml.safe_dump(settings))
@@ -105,7 +105,7 @@ def campaigns(request, tmp_path_factory):
         "held": (toy("plain", 5), "slurm", [], "short"),
         "pbs": (ranks, "pbs"),
         "lsf": (ranks, "lsf"),
-        "paper": (paper, "slurm", [], None, ["tables"]),
+        "paper": (paper, "slurm", ["--slurm-status-command=squeue"], None, ["tables"]),
         "laptop": (paper, "laptop", ["--cores=1"], None, ["tables"]),
     }  # fmt: skip
     wanted = {name for item in request.session.items for name in item.fixturenames}

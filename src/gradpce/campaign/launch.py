@@ -61,6 +61,8 @@ def _snakemake(arguments: list[str], quiet: "_Quiet | None") -> int:
     try:
         with redirect_stderr(parsing):
             parser, parsed = parse_args(arguments)
+        if parsed.executor == "slurm" and schedulers.slurm_lacks_accounting():
+            parsed.slurm_status_command = "squeue"
         return 0 if args_to_api(parsed, parser) else 1
     except SystemExit as stop:
         if isinstance(stop.code, str):

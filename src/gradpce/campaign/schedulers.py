@@ -73,14 +73,18 @@ def watch_slurm(run: str) -> None:
     told: set[str] = set()
 
     def look() -> None:
-        with suppress(OSError, subprocess.SubprocessError):
-            command = ["squeue", "--noheader", "--states=PENDING", "--format=%r", f"--name={run}"]
-            reasons = subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
-            for reason in set(filter(_NEVER.search, reasons.splitlines())) - told:
-                told.add(reason)
-                say(explain(f"The scheduler holds a job that cannot start: {reason}"))
+        reasons = _ask("squeue", "--noheader", "--states=PENDING", "--format=%r", f"--name={run}")
+        for reason in set(filter(_NEVER.search, reasons.splitlines())) - told:
+            told.add(reason)
+            say(explain(f"The scheduler holds a job that cannot start: {reason}"))
 
     console.repeat(look, 20.0)
+
+
+def slurm_lacks_accounting() -> bool:
+    """Snakemake would then wait for ever to hear from sacct that a job has ended."""
+    settings = _ask("scontrol", "show", "config")
+    return bool(re.search(r"AccountingStorageType\s*= (\S+/none|\(null\))", settings))
 
 
 def explain_profile(problem: str) -> str:
@@ -88,3 +92,9 @@ def explain_profile(problem: str) -> str:
     if missing := re.search(r"--executor.*invalid choice: '([\w-]+)'", problem):
         return f"The profile needs a plugin: pip install snakemake-executor-plugin-{missing[1]}"
     return f"Snakemake refuses the profile: {problem}"
+
+
+def _ask(*command: str) -> str:
+    with suppress(OSError, subprocess.SubprocessError):
+        return subprocess.run(command, capture_output=True, text=True, timeout=60).stdout
+    return ""

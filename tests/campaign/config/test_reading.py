@@ -45,7 +45,14 @@ def test_what_is_within_a_value_stays(tmp_path):
     assert plain_configfile(path, tmp_path) == path
 
 
-def test_bad_yaml_is_refused_with_its_line(tmp_path):
-    Path(tmp_path, "c.yaml").write_text("name: a\nsurrogates:\n  y: [1, 2\nseed: 3\n")
-    with pytest.raises(InputError, match="c.yaml, lines 3 to 4: not valid YAML"):
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("name: a\nsurrogates:\n  y: [1, 2\nseed: 3\n", "lines 3 to 4: not valid YAML"),
+        ("surrogates:\n  y:\n\tnu: 2\n", "line 3: tabs and spaces are mixed"),
+    ],
+)
+def test_bad_yaml_is_refused_with_its_line(tmp_path, text, words):
+    Path(tmp_path, "c.yaml").write_text(text)
+    with pytest.raises(InputError, match=f"c.yaml, {words}"):
         read_configfile(tmp_path / "c.yaml")

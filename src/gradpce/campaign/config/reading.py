@@ -91,6 +91,11 @@ def _read(path: str | Path) -> tuple[str, dict[str, Any]]:
         try:
             root = yaml.compose(text, yaml.SafeLoader)
         except yaml.YAMLError:
+            if re.search(r"(?m)^\t* +[^\s#]", text) and (tab := re.search(r"(?m)^ *\t", text)):
+                place = f"{path}, line {len(text[: tab.end()].splitlines())}"
+                raise InputError(
+                    f"{place}: tabs and spaces are mixed. Indent with spaces."
+                ) from None
             text = text.expandtabs(2)  # Only now, since a tab may be meant within a value.
             root = yaml.compose(text, yaml.SafeLoader)
         _refuse_repeated_keys(root, path, set())

@@ -79,11 +79,9 @@ def places_of(workflow: Any) -> Places:
     The executor is not known while the Snakefile is read, but only a cluster's keeps `--jobs`.
     """
     settings = workflow.resource_settings
-    if settings.nodes and workflow.is_main_process:
-        if settings.cores:
-            # Snakemake would cut each job's threads to the cores given for the login node.
-            workflow.register_resource("_cores", None)
-            settings.cores = None
+    if settings.nodes or workflow.remote_exec:
+        # Snakemake would cut each job's threads to the cores given for the login node.
+        workflow.register_resource("_cores", None)
     elif workflow.is_main_process:
         given = workflow.global_resources.get("mem_mb")
         # Snakemake 9.0 holds the number itself, and later versions wrap it.
@@ -105,9 +103,7 @@ def recovery_minutes(job: RecoveryJob, attempt: int) -> int:
     return _doubled(_START_MINUTES + _SAFETY * each * len(job.replications) / 60, attempt)
 
 
-def solve_resources(
-    job_of: Callable[[Any], Any], workflow: Any = None
-) -> dict[str, Callable[..., Any]]:
+def solve_resources(job_of: Callable[[Any], Runs], workflow: Any) -> dict[str, Callable[..., Any]]:
     """A rule's resources, as functions of its wildcards. Snakemake leaves out one that is None."""
 
     def of_ranks(name: str) -> Callable[[Any], Any]:
@@ -124,12 +120,8 @@ def solve_resources(
     } | {name: of_ranks(name) for name in ("mpi", "tasks", "cpus_per_task", "nodes")}
 
 
-def solve_threads(job: Any) -> int:
+def solve_threads(job: Runs) -> int:
     return job.source.cores
-
-
-def limit_memory(workflow: Any) -> None:  # MOVED
-    places_of(workflow)
 
 
 def _ranks(job: Runs) -> dict[str, Any]:
@@ -144,11 +136,11 @@ def _ranks(job: Runs) -> dict[str, Any]:
 def solve_minutes(job: Runs, attempt: int) -> int:
     """Time for one run at its limit, and for the others at a multiple of their usual time."""
     timeout = job.source.spec.limits()[1]
-    usual = _SAFETY * (_expected_seconds(job.source, getattr(job, "seconds", None)) or 0)
+    usual = _SAFETY * (_expected_seconds(job.source, job.seconds) or 0)
     if not (timeout or usual):
         return _doubled(_UNKNOWN_MINUTES, attempt)
     longest, each = timeout or usual, min(filter(None, [timeout, usual]))
-    others = job.n_solves - 1 + _CHECK_RUNS * getattr(job, "checks", False)
+    others = job.n_solves - 1 + _CHECK_RUNS * job.checks
     first = _START_MINUTES + (longest + others * each) / 60
     return max(_doubled(first, attempt), math.ceil(_START_MINUTES + longest / 60))
 

@@ -26,7 +26,7 @@ from gradpce.errors import InputError
 Tell = Callable[[str], None]
 # Variables of the environment, in which Snakemake leaves its process's number for its jobs, and
 # on a cluster's node the folder for their lines.
-PARENT, _MAILBOX = "GRADPCE_SNAKEMAKE_PID", "GRADPCE_MAILBOX"
+_PARENT, _MAILBOX = "GRADPCE_SNAKEMAKE_PID", "GRADPCE_MAILBOX"
 _STOPS, _STOPPED = (signal.SIGINT, signal.SIGTERM), "stopped"
 # After this, a second signal kills the jobs. A terminal and a wrapper may each send the first.
 _GRACE_SECONDS = 2.0
@@ -135,7 +135,7 @@ console = Console()
 def attend(workflow: Any, results: Path) -> None:
     """Tie the jobs to the Snakemake that reads the Snakefile, here or on a cluster's node."""
     mailbox = results.absolute() / "logs" / "console"
-    os.environ[PARENT] = str(os.getpid())
+    os.environ[_PARENT] = str(os.getpid())
     if workflow.is_main_process:
         workflow.onstart(lambda log: console.start(workflow, mailbox))
     elif workflow.remote_exec:
@@ -164,7 +164,7 @@ def logged(log: str | Path) -> Iterator[Tell]:
         signal.signal(number, _leave)
     if mailbox and Path(mailbox, _STOPPED).exists():
         sys.exit(128 + signal.SIGTERM)
-    if parent := os.environ.get(PARENT):
+    if parent := os.environ.get(_PARENT):
         threading.Thread(target=_end_with, args=(int(parent),), daemon=True).start()
     try:
         with open(log, "wb") as file:
