@@ -16,6 +16,7 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 _BEFORE_HEADER = re.compile(r"(?i)^\s*([#%!]+|//|variables\s*=)[ ]*")
 MARKED = r"\s*(#|%|!|//)"
 _COMMENT = re.compile(rf"(?!\s*#(N/A|DIV|VALUE|NUM|REF|NAME|NULL|#+[,;\t|]))(?:{MARKED})+\s*")
+_BARE = re.compile(r"(?i)[-+]?(\.?\d[\d.,e+-]*|nan|inf)")
 _RULE = re.compile(r"[\s|:+]*[-=]{3}[-=\s|:+]*$")
 _DERIVATIVE = re.compile(r"(?i)d.+[/_]d.|grad|d\D+\d+$")
 # A word, a quoted name, or a word and its unit in brackets.
@@ -183,7 +184,7 @@ def _end_of_marker(line: str) -> int:
 
 
 def _are_numbers(cells: Sequence[str], count: int) -> bool:
-    return len(cells) == count > 0 and all(re.fullmatch(r"[-+]?\.?\d[\d.eE+-]*", c) for c in cells)
+    return len(cells) == count > 0 and all(map(_BARE.fullmatch, cells))
 
 
 def _is_data(cells: Sequence[str]) -> bool:
