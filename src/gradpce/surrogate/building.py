@@ -17,7 +17,7 @@ from gradpce.surrogate.fitting import Settings
 from gradpce.surrogate.intake.training import Training
 from gradpce.surrogate.multifidelity import Coarse
 from gradpce.surrogate.progress import part
-from gradpce.surrogate.quality import Quality
+from gradpce.surrogate.quality import Quality, spread_of
 from gradpce.surrogate.selection import Candidate, Fitter, in_better_variables
 
 _TYPICAL_POINTS = 256
@@ -28,6 +28,10 @@ def fitter_of(
 ) -> Fitter:
     """What will fit the outputs, or an error if the arguments do not suit the runs."""
     options = transforms.to_try(transform, bounds, training.runs)
+    # Values that rounding put past a bound go back to it. The copy is also safe from the caller.
+    runs = training.runs
+    values = runs.values.clip(options[0].low, options[0].high)
+    training = replace(training, runs=Runs(runs.points.copy(), values, runs.gradients, runs.names))
     if settings.delta != "cv":
         if transform == "auto":
             raise InputError(
@@ -52,9 +56,7 @@ def build(fitter: Fitter, progress: Progress | None) -> Expansion:
     values = runs.values[:, list(shared.members)]
     errors = multioutput.held_out_errors(members, values)
     posteriors = _coupled(members, errors)
-    n_gradients = np.zeros(n_outputs, int)
-    for known, outputs in training.patterns:
-        n_gradients[outputs] = known.any(axis=1).sum()
+    n_gradients = training.n_gradients[list(shared.members)]
     expansion = Expansion(
         training.joint,
         list(runs.names.outputs),
@@ -62,9 +64,9 @@ def build(fitter: Fitter, progress: Progress | None) -> Expansion:
         fitter.settings.method,
         len(runs),
         *on_one_basis([one.fit.basis for one in members], [one.fit.coef for one in members]),
-        list(map(_quality, members, values.T, n_gradients[list(shared.members)], posteriors)),
+        list(map(_quality, members, values.T, n_gradients, posteriors)),
         shared.transforms,
-        Runs(runs.points.copy(), runs.values.copy(), runs.gradients, runs.names),
+        runs,
         np.array([training.xi.min(axis=0), training.xi.max(axis=0)]),
     )
     if combination := shared.combination():
@@ -116,7 +118,7 @@ def _calibrated(expansion: Expansion, mixing: Combination) -> Expansion:
         part, transform, error = mixing.select(some), transforms[some], errors[some]
         u = part.combined(at_points) + part.offsets
         size = _spreads(u - u.mean(axis=0)).clip(np.finfo(float).tiny)
-        largest = transform.forward(expansion.runs.values[:, some]).max(axis=0)
+        largest = transform.forward(runs := expansion.runs.values[:, some]).max(axis=0)
         transform = transform.bent(u.mean(axis=0), size, largest, error / size)
         stds, knees[some] = np.tile(error, (len(xi), 1)), transform.knee
         if covariances:
@@ -127,7 +129,7 @@ def _calibrated(expansion: Expansion, mixing: Combination) -> Expansion:
                 inherited = part.inherited(posteriors, covariances)
                 stds = np.hypot(widths[some] * inherited, part.leftovers)
         y, error = transform.inverse(u), _spreads(transform.std(u, stds))
-        spread = np.hypot(_spreads(y - y.mean(axis=0)), error)
+        spread = spread_of(_spreads(y - y.mean(axis=0)), error, _spreads(runs - runs.mean(axis=0)))
         cv_errors[some] = error / spread.clip(np.finfo(float).tiny)
     cv_errors[~combined] = [one.cv_error for one in expansion.fitted_qualities]
     mixing = replace(mixing, widths=widths, cv_errors=cv_errors)
@@ -136,4 +138,5 @@ def _calibrated(expansion: Expansion, mixing: Combination) -> Expansion:
 
 def _spreads(columns: np.ndarray) -> np.ndarray:
     """The RMS of each column, without overflow."""
-    return np.asarray(np.hypot.reduce(columns, axis=0) / np.sqrt(len(columns)))
+    units = abs(columns).max(axis=0).clip(np.finfo(float).tiny)
+    return np.asarray(units * np.sqrt(np.mean((columns / units) ** 2, axis=0)))

@@ -64,9 +64,7 @@ class Shared:
         if len(fitted) == n_outputs:
             return None
         offsets, own = self.transforms.forward(runs.values[0]), np.full(n_outputs, -1)
-        errors, leftovers, n_gradients = *np.zeros((2, n_outputs)), np.zeros(n_outputs, int)
-        for known, outputs in self._training.patterns:
-            n_gradients[outputs] = known.any(axis=1).sum()
+        (errors, leftovers), n_gradients = np.zeros((2, n_outputs)), self._training.n_gradients
         entries = [(np.ones(len(fitted)), fitted, np.arange(len(fitted)))]
         for group in self._groups:
             weights, offsets[group.outputs] = group.in_own_units()

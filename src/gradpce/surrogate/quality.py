@@ -45,3 +45,11 @@ def root_mean_square(errors: np.ndarray) -> float:
 def standard_deviation(values: np.ndarray) -> float:
     """That of a sample, without overflow."""
     return root_mean_square(values - values.mean()) / math.sqrt(1 - 1 / max(len(values), 2))
+
+
+def spread_of(fitted: Any, error: Any, of_runs: Any) -> Any:
+    """An output's standard deviation over the inputs, from its fit's and that fit's `error`.
+
+    A wild fit would flatter itself, so only the part that is beyond doubt may exceed the runs'.
+    """
+    return np.minimum(np.hypot(fitted, error), np.maximum(of_runs, fitted - 2 * error))

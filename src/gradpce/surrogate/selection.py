@@ -12,7 +12,7 @@ from gradpce.surrogate.fitting import Settings, fit_outputs
 from gradpce.surrogate.intake.training import Training
 from gradpce.surrogate.multifidelity import Coarse
 from gradpce.surrogate.progress import part
-from gradpce.surrogate.quality import root_mean_square, standard_deviation
+from gradpce.surrogate.quality import root_mean_square, spread_of, standard_deviation
 from gradpce.surrogate.transforms import Transform
 
 # A plain polynomial has exact statistics, so a transform must lower the error by this factor.
@@ -134,9 +134,9 @@ class Fitter:
         Only without a posterior are they those of the runs, since nothing else is known.
         """
         joint, values = self.training.joint, self.training.runs.values[:, output]
-        size, posterior = _norm(fit.coef[1:]), fit.posterior
+        size, posterior, spread = _norm(fit.coef[1:]), fit.posterior, standard_deviation(values)
         if transform.plain and not (posterior and joint.correlated):
-            spread = math.hypot(size, fit.cv_rmse) if posterior else standard_deviation(values)
+            spread = float(spread_of(size, fit.cv_rmse, spread)) if posterior else spread
             return Candidate(fit, transform, fit.cv_rmse, spread, 0.0, weight)
 
         u, observed = fit.basis.evaluate(joint.typical, fit.coef), transform.forward(values)
@@ -148,8 +148,7 @@ class Fitter:
         passed |= (uncut > transform.high) & (transform.high > values.max())
         stds = posterior.std(joint.typical) if posterior else np.full(len(u), fit.cv_rmse)
         error = root_mean_square(transform.std(u, stds))
-        spread = standard_deviation(y if posterior else values)
-        spread = math.hypot(spread, error) if posterior else spread
+        spread = float(spread_of(standard_deviation(y), error, spread)) if posterior else spread
         cut = root_mean_square((uncut - y) * passed)
         return Candidate(fit, transform, error, spread, cut, weight)
 

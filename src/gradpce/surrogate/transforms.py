@@ -128,10 +128,10 @@ class Transform:
         return float(side * self.sign * np.inf if never else self.forward(np.float64(limit)))
 
     def of_runs(self, runs: Runs) -> Runs:
-        """The runs of u, by the chain rule. Values that rounding put past a bound go back to it."""
+        """The runs of u, by the chain rule."""
         if np.all(self.plain):
             return runs
-        u = self.forward(runs.values.clip(self.low, self.high))
+        u = self.forward(runs.values)
         with np.errstate(all="ignore"):
             gradients = runs.gradients / self.slope(u)[..., None]
         return Runs(runs.points, u, np.where(np.isinf(gradients), np.nan, gradients), runs.names)

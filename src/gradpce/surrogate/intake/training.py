@@ -52,6 +52,14 @@ class Training:
         found = [(np.frombuffer(key, bool).reshape(usable.shape), ks) for key, ks in groups.items()]
         return [(known, np.array(ks)) for known, ks in sorted(found, key=lambda one: -one[0].sum())]
 
+    @property
+    def n_gradients(self) -> np.ndarray:
+        """Each output's number of runs with a derivative."""
+        counts = np.zeros(self.runs.values.shape[1], int)
+        for known, outputs in self.patterns:
+            counts[outputs] = known.any(axis=1).sum()
+        return counts
+
     def standardized(self, outputs: Sequence[int]) -> Runs:
         """Some outputs in standardized variables. A field's gradients are never copied whole."""
         some = self.runs.select(outputs)
