@@ -21,9 +21,9 @@ checkpoint fit_round:
         state=ROUNDS / "{step}.json",
     log:
         RESULTS / "logs/rounds/{chain}/{step}.log",
-    localrule: True
     # Another try would only repeat the runs that have failed.
     retries: 0
+    localrule: True
     conda:
         "../envs/gradpce.yaml"
     threads: lambda w: step_threads(plan.chain(w.chain))

@@ -27,8 +27,9 @@ def problems(config: Config) -> Problems:
     for name, surrogate in config.surrogates.items():
         for key, problem in _surrogate_problems(surrogate):
             yield f"surrogates.{name}.{key}", problem
-    entries: list[Experiment | Surrogate] = [*experiments, *surrogates]
-    models = [model for entry in entries for _, model, _ in entry.levels().values()]
+    models = [
+        model for entry in (*experiments, *surrogates) for _, model, _ in entry.levels().values()
+    ]
     groups = [*(e.group for e in experiments), config.theory and "theory"]
     offered: dict[str, list[Any]] = {
         "only": [*config.experiments, *config.surrogates, *groups],

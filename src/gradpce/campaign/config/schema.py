@@ -129,6 +129,13 @@ class Entry(Section):
     coarse: Annotated[Coarse | None, BeforeValidator(_with_mesh_name)] = None
     target_error: Positive = 0.05
 
+    @property
+    def wants_gradients(self) -> bool:
+        raise NotImplementedError
+
+    def levels(self) -> Levels:
+        raise NotImplementedError
+
     def coarse_level(self) -> tuple[str, Kind, str | None] | None:
         """The key of its model, that model, and its mesh."""
         if not self.coarse:
@@ -161,7 +168,7 @@ class Experiment(Entry):
 
     def levels(self) -> Levels:
         """Its model on each mesh of its curves and of its reference, and any coarse level."""
-        meshes: list[str | None] = [*(self.meshes or [None])]
+        meshes: list[str | None] = [*(self.meshes or [])] or [None]
         meshes += [self.reference.mesh] if self.reference else []
         levels: Levels = {mesh: ("model", self.model, mesh) for mesh in meshes}
         return levels | ({COARSE: coarse} if (coarse := self.coarse_level()) else {})

@@ -49,6 +49,11 @@ class Goal:
         """It names the chain that wrote the folder, once all its files are there."""
         return self.directory / ".rounds"
 
+    def clear(self) -> None:
+        """Remove the results of an earlier config, which must not pass for this one's."""
+        for name in (self.seal.name, *_FILES, "coarse_runs.parquet", "posterior.parquet"):
+            (self.directory / name).unlink(missing_ok=True)
+
 
 @dataclass(frozen=True)
 class Chain:

@@ -24,7 +24,7 @@ _MOST_SHOWN = 5
 def write_failures(holdings: Holdings, step: Step, held: Held, config: dict[str, Any]) -> str:
     """For rounds that gave no surrogate. Returns what to tell the user."""
     path = holdings.goal.directory / "failures.parquet"
-    holdings.goal.seal.unlink(missing_ok=True)
+    holdings.goal.clear()
     write_table(path, _failures(holdings, held), describe(config))
     return (
         f"{holdings.goal.name}: {step.verdict}\nThe failed runs are listed in {path}. Mend the "
@@ -36,23 +36,21 @@ def write_surrogate(holdings: Holdings, step: Step, held: Held, config: dict[str
     """Write the surrogate's folder."""
     goal, pce = holdings.goal, step.surrogate
     assert pce is not None
-    goal.seal.unlink(missing_ok=True)
+    goal.clear()
     about, failures = describe(config), _failures(holdings, held)
     write_table(goal.directory / "failures.parquet", failures, about)
     levels = {"runs": [held.table, held.runs["fine"]], "coarse_runs": [held.runs.get("coarse")]}
     for file, parts in levels.items():
-        path = goal.directory / f"{file}.parquet"
-        if (runs := successes(parts)) is None:
-            path.unlink(missing_ok=True)
-            continue
-        table = runs_table(holdings.joint, held.outputs, runs.points, runs.values, runs.gradients)
-        write_table(path, table, about)
+        if runs := successes(parts):
+            table = runs_table(
+                holdings.joint, held.outputs, runs.points, runs.values, runs.gradients
+            )
+            write_table(goal.directory / f"{file}.parquet", table, about)
     history = pd.DataFrame(step.history)
     outcome = {"status": step.status, "verdict": step.verdict}
     write_table(goal.directory / "history.parquet", history, about | outcome)
     pce.save(goal.directory / "surrogate.pce", with_runs=True)
     answers = [one for one in step.answers if isinstance(one, AimingAnswer)]
-    (goal.directory / "posterior.parquet").unlink(missing_ok=True)
     for name, columns in (table for one in answers for table in one.tables().items()):
         write_table(goal.directory / f"{name}.parquet", pd.DataFrame(columns), about)
     warnings = [*step.warnings, *_gradient_failures(holdings, len(held.runs["fine"]))]

@@ -164,8 +164,8 @@ class Holdings:
                 raise lost_rows(self.goal.sources[level].directory)
         free, rows = len(self._borrowed), self._borrowed + [one.first for one in own["fine"]]
         # The first round settles the axes, so that the outputs stay the same from fit to fit.
-        like = self._gather("fine", rows[: free + ends[0]["fine"]]) if len(ends) > 1 else None
-        fine = self._gather("fine", rows, like)
+        first = self._gather("fine", rows[: free + ends[0]["fine"]]) if len(ends) > 1 else None
+        fine = self._gather("fine", rows, earlier=first)
         borrowed = Runs(
             self.samples["fine"].from_store(self._borrowed), *_arrays(fine, slice(free))
         )
@@ -195,8 +195,9 @@ class Holdings:
         runs = read_runs(existing(self.settings.start, "start"), self.joint, outputs)
         notes += [f"In {self.settings.start}, {note}." for note in runs.notes]
         known = np.concatenate([borrowed.points, np.reshape(self._asked, (-1, len(self.joint)))])
-        runs = runs.take(~np.isin(*map(self.samples["fine"].keys, (runs.points, known))))
-        table = successes([borrowed, Runs(runs.points, runs.values, runs.gradients)])
+        keys = self.samples["fine"].keys
+        new = runs.take(~np.isin(keys(runs.points), keys(known)))
+        table = successes([borrowed, Runs(new.points, new.values, new.gradients)])
         return table, list(runs.names.outputs), notes
 
     @cached_property
@@ -212,15 +213,15 @@ class Holdings:
         is_priced = self.settings.nu is not None and bool(self.joint.differentiable.any())
         return {k: is_priced and one.spec.has_gradient() for k, one in self.goal.sources.items()}
 
-    def _gather(self, level: str, rows: list[Row | None], like: Gathered | None = None) -> Gathered:
+    def _gather(self, level: str, rows: list[Row | None], **guides: Gathered | None) -> Gathered:
         samples = self.samples[level]
         results = [samples.result(row) if row else None for row in rows]
         axes = getattr(self.settings.levels()[level][1], "axes", None)
-        return gather(results, samples.source.outputs, self.goal.name, axes, like)
+        return gather(results, samples.source.outputs, self.goal.name, axes, **guides)
 
     def _coarse(self, rows: list[Row | None], fine: Gathered) -> Gathered:
         """The outputs with the fine ones' names, or else as many as those."""
-        coarse = self._gather("coarse", rows, fine)
+        coarse = self._gather("coarse", rows, like=fine)
         places = {name: k for k, name in enumerate(coarse.names)}
         if places.keys() >= set(fine.names):
             columns = [places[name] for name in fine.names]

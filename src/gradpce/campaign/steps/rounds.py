@@ -88,7 +88,8 @@ class Rounds:
 
     def pardon(self) -> None:
         """Have the runs after the last success tried again at the next start."""
-        count, failures = len(self.holdings.series("fine").points), []
+        count = len(self.holdings.series("fine").points)
+        failures: list[int] = []
         for attempts in self.holdings.attempts("fine", count):
             failures = [] if attempts.first else failures + [r["started"] for r in attempts.rows]
         self.holdings.samples["fine"].store.pardon(failures)
@@ -108,8 +109,8 @@ class Rounds:
 
     def _fit(self, study: Study, held: Held) -> Step:
         state, before = self.state, self._progress
-        layout = digest(held.outputs, [axis[1].tolist() for axis in held.axes.values()])
-        if layout != state.get("layout"):
+        layout = digest(held.outputs)
+        if layout != state.get("layout"):  # Most runs now have other outputs than before.
             before = Progress(None, [])
         step = advance(study, held.rounds(self.ends), held.table, before)
         if step.surrogate is not None and step.surrogate is not before.surrogate:

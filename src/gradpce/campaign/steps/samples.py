@@ -96,7 +96,7 @@ class Samples:
         axes = {curve: [axis.name, axis.points.tolist()] for curve, axis in result.axes.items()}
         gradients = None if result.gradients is None else result.gradients[:, self._order]
         first = next(iter(_columns(names, self.source.outputs)), 0)
-        row = {"names": names, "axes": json.dumps(axes) if axes else None}
+        row: Row = {"names": names, "axes": json.dumps(axes) if axes else None}
         row |= {"value": result.values[first], "gradient_cost": result.gradient_cost}
         if len(result.values) > 1:
             row["values"] = result.values

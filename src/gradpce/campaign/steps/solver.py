@@ -35,6 +35,7 @@ _Simulators = dict[tuple[Path, int], Simulator]
 class _Task(NamedTuple):
     samples: Samples
     run: Run
+    entries: tuple[Any, ...]
     key: int
     is_claimed: bool
     outcome: "Future[Row | None]"
@@ -111,14 +112,16 @@ class Solver:
         tasks = []
         for samples in dict.fromkeys(samples for samples, _ in wanted):
             runs = [run for one, run in wanted if one is samples]
-            keys = samples.keys([run.point for run in runs]).tolist()
+            points = np.array([run.point for run in runs])
+            columns = [column.tolist() for column in samples.joint.decode(points).values()]
+            keys, decoded = samples.keys(points).tolist(), zip(*columns, strict=True)
             writer, new = self._writer(samples.source), {}
             writer.save()
-            for key, run in zip(keys, runs, strict=True):
+            for run, entries, key in zip(runs, decoded, keys, strict=True):
                 if task := self._unfinished.get((samples.source.directory, key)):
                     tasks.append(task)
                 elif key not in new:
-                    new[key] = _Task(samples, run, key, writer.claim(key), Future())
+                    new[key] = _Task(samples, run, entries, key, writer.claim(key), Future())
             # Only now that the points are claimed can the store tell which are still to be run.
             for task, stored in zip([*new.values()], samples.at([*new]), strict=True):
                 if len(stored.rows) >= task.run.attempt:
@@ -181,7 +184,7 @@ class Solver:
 
     def _make(self, task: _Task, simulators: _Simulators) -> Row:
         samples, source, run = task.samples, task.samples.source, task.run
-        spec, point = source.spec, np.array([run.point])
+        spec, entries = source.spec, list(task.entries)
         if (simulator := simulators.get(source.runs)) is None:
             simulator = simulators[source.runs] = spec.open(source.mesh, source.workspace)
             if news := spec.prepare(simulator, source.workspace, source.wants_gradients):
@@ -194,14 +197,13 @@ class Solver:
         ):
             self._verified_at[source.key] = now
             source.verify()
-        entries = [column.tolist()[0] for column in samples.joint.decode(point).values()]
         row = _simulate(simulator, entries, run.with_gradient, samples)
         if row["status"] != "ok" or not spec.IN_PROCESS:
             print(f"{entries}, {row['wall_seconds']:.3g} s: {row['status']}", flush=True)
-        row |= {"key": task.key, "point": samples.to_store(point)[0]}
+        row |= {"key": task.key, "point": samples.to_store(run.point)[0]}
         row |= {"seed": source.seed % 2**63, "inputs": source.inputs}
         row |= {"stream": run.stream, "block": run.block, "position": run.position}
-        return row | spec.more_columns(simulator, run.stream, point[0])
+        return row | spec.more_columns(simulator, run.stream, np.asarray(run.point))
 
 
 def duration(seconds: float) -> str:

@@ -79,7 +79,8 @@ class Store:
             starts, stops = (np.searchsorted(self._keys, keys, side) for side in ("left", "right"))
         spans = [range(*span) for span in zip(starts.tolist(), stops.tolist(), strict=True)]
         places = np.array([place for span in spans for place in span], dtype=int)
-        files, rows = index["file"][places], {}
+        files = index["file"][places]
+        rows: dict[int, Row] = {}
         for file in np.unique(files).tolist():
             inside = places[files == file]
             table = _table(*versions[file]).take(index["row"][inside])
@@ -142,6 +143,8 @@ class Writer:
     A claim is a lock on one byte of a file, which the kernel frees if the process is killed. It
     lasts until the run is on disk, which is within `save_every` seconds of work.
     """
+
+    _table: pa.Table
 
     def __init__(self, directory: Path, save_every: float) -> None:
         self._directory, self._save_every = directory, save_every

@@ -121,7 +121,7 @@ class Pde(BuiltIn):
     def vouches_for(self, mesh: str | None, folder: Path, tell: Callable[[str], None]) -> bool:
         """In a process of its own: Snakemake forks, which it must not once Firedrake is loaded."""
         tell(f"The code of {self.name} has changed. Checking it on {mesh} at a few stored points.")
-        probe = [sys.executable, "-m", "gradpce.paper.kinds.probe"]
+        probe = [sys.executable, "-m", "gradpce.paper.probe"]
         arguments = [self.model_dump_json(), str(mesh), str(folder)]
         return subprocess.run([*probe, *arguments], capture_output=True).returncode == 0
 
