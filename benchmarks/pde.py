@@ -1,10 +1,11 @@
 """Time Cases II and III against plain Firedrake, and measure the error of the channel's meshes.
 
-    python benchmarks/pde.py [speed] [meshes] [--samples 10] [--walls 100]
+    python benchmarks/pde.py [speed] [meshes] [outputs] [--samples 10] [--walls 100]
 
 Each contender runs on one thread in a process of its own, on the same points, after a warm-up
 that compiles its kernels. It reports its median CPU time and that process's peak memory. ν is
 the time for a value and its gradient over that of the fastest way to an equally accurate value.
+`outputs` sets the time of a Firedrake run with many outputs' gradients beside what it is charged.
 """
 
 import os
@@ -16,6 +17,7 @@ import copy
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -25,6 +27,7 @@ from gradpce.models._grid_solver import GridSolver
 from gradpce.models.channel import Channel
 from gradpce.models.elliptic import Elliptic
 from gradpce.models.plain import plain_channel, plain_elliptic
+from gradpce.simulators.firedrake.start import import_firedrake
 
 CASES = {"II": 256, "III": (120, 5)}
 MESHES = [(40, 2), (80, 3), (80, 4), (112, 4), (112, 5), (120, 5), (128, 5)]
@@ -129,15 +132,51 @@ def report_meshes(walls):
     print(tabulate(rows, headers, floatfmt=["", ".1f", ".3f", ".3f"]))
 
 
+def diffusion(mesh, p, steps, nonlinear):
+    """The last temperature, the heat after each step, and the last heat."""
+    fd = import_firedrake()
+    space, (x, y) = fd.FunctionSpace(mesh, "CG", 1), fd.SpatialCoordinate(mesh)
+    u, old, v = fd.Function(space), fd.Function(space), fd.TestFunction(space)
+    k = (p["a"] + p["b"] * x) * (1 + 10 * u**2 if nonlinear else 1)
+    form = (k * fd.inner(fd.grad(u), fd.grad(v)) + (steps * (u - old) - p["c"] * y) * v) * fd.dx
+    wall = fd.DirichletBC(space, p["d"], 1)
+    solver, heats = fd.NonlinearVariationalSolver(fd.NonlinearVariationalProblem(form, u, wall)), []
+    for _ in range(steps):
+        solver.solve()
+        old.assign(u)
+        heats.append(fd.assemble(u * fd.dx))
+    return {"field": u, "series": heats, "number": heats[-1]}
+
+
+def report_outputs(samples):
+    from gradpce.simulators.firedrake.problem import Problem, fd
+
+    rows, points = [], 1 + 0.1 * draw(samples, 4)
+    for steps, cells, many in (1, 96, "field"), (20, 32, "series"):
+        for nonlinear in False, True:
+            solve = partial(diffusion, steps=steps, nonlinear=nonlinear)
+            mesh = fd.UnitSquareMesh(cells, cells)
+            one, every = (Problem(mesh, solve, "abcd", outputs=[x]) for x in ("number", many))
+            runs = [(one, False), (one, True), (every, True)]
+            times, results = milliseconds([partial(p.run, gradient=g) for p, g in runs], points)
+            last = results[2][0]
+            row = [steps, cells, nonlinear, times[1] / times[0], len(last.values)]
+            rows.append([*row, times[2] / times[0], last.gradient_cost])
+    headers = ["steps", "cells", "nonlinear", "ν of one output", "outputs", "ν of all", "charged"]
+    print(tabulate(rows, headers, floatfmt=".1f"))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", metavar="speed|meshes", default=["speed"])
+    parser.add_argument("parts", nargs="*", metavar="speed|meshes|outputs", default=["speed"])
     parser.add_argument("--samples", type=int, default=10, help="points to time")
     parser.add_argument("--walls", type=int, default=100, help="points for the meshes' errors")
     arguments = parser.parse_args()
-    if set(arguments.parts) - {"speed", "meshes"}:
-        parser.error("the parts are speed and meshes")
+    if set(arguments.parts) - {"speed", "meshes", "outputs"}:
+        parser.error("the parts are speed, meshes and outputs")
     if "speed" in arguments.parts:
         report_speed(arguments.samples)
     if "meshes" in arguments.parts:
         report_meshes(arguments.walls)
+    if "outputs" in arguments.parts:
+        report_outputs(arguments.samples)

@@ -70,13 +70,21 @@ def test_coefficients_sources_boundary_values_shapes_and_time(function, names, f
 @pytest.mark.parametrize("demo", ["burgers", "wave", "elasticity", "cavity"])
 def test_the_demos_have_right_gradients_by_the_adjoint_and_by_the_tangent_model(demo):
     point, mesh = np.array([1.1, 0.7]), problems.square(3)
-    for output, cost in ("number", None), ("field", 5):
+    for output in "number", "field":
         problem = Problem(mesh, getattr(demos, demo), "ab", outputs=[output])
         result = problem.run(point, gradient=True)
         for column, step in zip(result.gradients.T, 1e-4 * np.eye(2), strict=True):
             ahead, behind = (problem.run(point + s, gradient=False).values for s in (step, -step))
             assert column == pytest.approx((ahead - behind) / 2e-4, abs=1e-5 * abs(column).max())
-        assert result.gradient_cost == cost
+
+
+def test_many_outputs_are_charged_a_sweep_for_each_input_and_one_output_is_left_to_nu():
+    def cost(output):
+        problem = Problem(problems.square(), problems.fields, "kfg", outputs=[output])
+        return problem.run([2, 3, 1], gradient=True).gradient_cost
+
+    assert cost("heat") is None
+    assert 1 + 3 <= cost("T") <= 1 + 3 * 2
 
 
 def test_what_the_tape_cannot_record_keeps_its_value():

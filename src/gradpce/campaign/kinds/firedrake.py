@@ -35,6 +35,9 @@ class Firedrake(LocalSimulator):
     def sources(self) -> dict[str, Path | str]:
         return {f"<{key}>": source_of(getattr(self, key), key) for key in ("function", "mesh")}
 
+    def prices_gradients(self) -> bool:
+        return True
+
     def mesh_name(self, entry: Any) -> str:
         """A word stays as it is, and anything else is JSON, so the name gives the entry back."""
         if isinstance(entry, str) and entry and _entry(entry) == entry:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gradpce._files import atomic_write, locked
 from gradpce.basis.joint import Joint
+from gradpce.campaign.store.digests import digest
 from gradpce.errors import InputError
 from gradpce.simulators import Simulator
 from gradpce.simulators.derivatives import WrongGradient, check_gradient
@@ -16,7 +17,9 @@ _QUANTILES = 0.05, 0.5, 0.95
 
 def check_once(simulator: Simulator, joint: Joint, directory: Path) -> str | None:
     """The outcome, if this call made the check. `directory` keeps it for the other jobs."""
-    passed, failed = directory / "gradient-passed.txt", directory / "gradient-failed.txt"
+    # The check sees only the wanted outputs, and the directory serves any choice of them.
+    mark = f"-{digest(sorted(simulator.wanted))[:8]}" if simulator.wanted else ""
+    passed, failed = (directory / f"gradient-{word}{mark}.txt" for word in ("passed", "failed"))
     if passed.exists() or not simulator.differentiated:
         return None
     with locked(directory / "gradient.lock"):
@@ -35,7 +38,7 @@ def check_once(simulator: Simulator, joint: Joint, directory: Path) -> str | Non
         raise InputError(
             "The check of the gradient failed, so no run was stored: "
             f"{failed.read_text(encoding='utf-8').strip()}\nMend the model and run again. If that "
-            f"changes none of its files, delete {directory} first. To go on regardless, give the "
+            f"changes none of its files, delete {failed} first. To go on regardless, give the "
             "model `check_gradient: false`."
         )
 

@@ -10,6 +10,7 @@ import pandas as pd
 from gradpce._files import atomic_write
 from gradpce.adaptive import Step
 from gradpce.adaptive.study import successes
+from gradpce.campaign.kinds.firedrake import write_fields
 from gradpce.campaign.results.runs import runs_table
 from gradpce.campaign.results.tables import describe, write_table
 from gradpce.campaign.steps.goals import Held, Holdings
@@ -65,6 +66,7 @@ def write_surrogate(holdings: Holdings, step: Step, held: Held, config: dict[str
         failures=failures,
         target_error=goal.settings.error_wanted,
         answers=answers,
+        maps=write_fields(pce, goal.sources["fine"].workspace, goal.directory),
     )
     files = {"surrogate": "surrogate.pce", "plots": [], "report": "report.html"}
     with atomic_write(goal.directory / "summary.json") as temporary:

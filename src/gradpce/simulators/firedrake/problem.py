@@ -24,8 +24,6 @@ fd = import_firedrake()
 import firedrake.adjoint as fa  # noqa: E402
 import ufl  # noqa: E402
 
-# An adjoint or tangent sweep of the tape, in plain runs, from `benchmarks/pde.py outputs`.
-_SWEEP_COST = 2.0
 _REMEDY = (
     "The value is kept. Write that step with solve, assemble, interpolate or assign. If it plays "
     "no part in the result, put it under `with firedrake.adjoint.stop_annotating():`."
@@ -145,7 +143,7 @@ class Problem(Simulator):
             failure = f"the adjoint failed: {_describe(error)}. {_REMEDY}"
             return replace(result, gradient_failure=failure)
         # The config's `nu` is the better figure for one sweep.
-        cost = 1 + _SWEEP_COST * sweeps if sweeps > 1 else None
+        cost = 1 + sweeps * fa.get_working_tape().sweep_cost if sweeps > 1 else None
         return self._result(result.values, rows, None, result.names, gradient_cost=cost)
 
     def _tangents(self, outputs: list[Any], control: Any) -> np.ndarray:

@@ -46,14 +46,29 @@ class FaithfulTape(pyadjoint.Tape):
         mesh.coordinates.create_block_variable()
         self._unmoved = mesh.create_block_variable()
         self._unmoved.save_output()
+        self._newton_steps: list[int] = []
         self._initial: dict[Any, np.ndarray] = {}
         self._assigned: dict[Any, np.ndarray] = {}
+
+    @property
+    def sweep_cost(self) -> float:
+        """The cost of an adjoint or tangent sweep over that of the run, by a count of its solves.
+
+        Setting up a solve costs about as much as a Newton step, and its part of a sweep as much as
+        three: see `benchmarks/pde.py outputs`.
+        """
+        return 3 / (1 + max(float(np.mean(self._newton_steps or 1)), 1))
 
     @contextmanager
     def recording(self) -> Iterator[None]:
         assign_constant, record_condition = fd.Constant.assign, fd.DirichletBC._ad_annotate_block
         new_literal, apply_function = ufl.classes.FloatValue.__new__, ufl.operators._mathfunction
         solve_system, reals = fd.LinearSolver.solve, fd.FunctionSpace(self._mesh, "R", 0)
+        solve_equation = fd.NonlinearVariationalSolver.solve
+
+        def count(solver: Any, **options: Any) -> None:
+            solve_equation(solver, **options)
+            self._newton_steps.append(solver.snes.getIterationNumber())
 
         def assign(constant: Any, value: Any, **options: Any) -> Any:
             if isinstance(value, ufl.classes.Operator):
@@ -91,6 +106,7 @@ class FaithfulTape(pyadjoint.Tape):
             patch.object(fd.DirichletBC, "_ad_annotate_block", record),
             patch.object(ufl.classes.FloatValue, "__new__", staticmethod(literal)),
             patch.object(ufl.operators, "_mathfunction", apply),
+            patch.object(fd.NonlinearVariationalSolver, "solve", count),
             patch.object(fd.LinearSolver, "solve", solve),
             patch.object(solving, "SolveLinearSystemBlock", _SystemBlock),
             patch.object(blocks.solving, "solve_init_params", _set_solver_options),
