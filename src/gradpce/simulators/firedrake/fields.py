@@ -13,6 +13,8 @@ import ufl  # noqa: E402
 
 # Positions are compared on a grid of this many steps. No mesh has nodes halfway between two.
 _RESOLUTION = 1e7 * np.pi
+# Of the largest value. Left as it is, such a node would look like an output that is pure noise.
+_ROUNDING = 1e-13
 
 
 def nodal_space(function: Any) -> Any:
@@ -59,8 +61,9 @@ class Nodes:
         )
 
     def values(self, function: Any) -> np.ndarray:
-        """Node by node, and within a node by component."""
-        return gathered(function)[self._order].ravel()
+        """Node by node, and within a node by component. Rounding errors about 0 become 0."""
+        values = gathered(function)[self._order].ravel()
+        return np.where(abs(values) < _ROUNDING * abs(values).max(), 0.0, values)
 
 
 def _lagrange(mesh: Any, continuous: bool, degree: int, shape: tuple[int, ...] = ()) -> Any:
