@@ -17,5 +17,7 @@ def test_each_curve_is_drawn_along_its_own_axis():
     figures = [along(series, expansion.joint) for series in find_series(expansion)]
     drawn = [(one.axes[-1].get_xlabel(), one.axes[-1].get_xscale()) for one in figures]
     assert drawn == [("frequency", "log"), ("time", "linear")]
+    figures[0].draw_without_rendering()
+    assert "1000" in [label.get_text() for label in figures[0].axes[-1].get_xticklabels()]
     means = figures[1].axes[0].lines[0].get_xydata()
     np.testing.assert_allclose(means, np.column_stack([axes["v2"][1], [3, 3.5, 4]]))

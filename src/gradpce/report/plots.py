@@ -221,8 +221,11 @@ def along(series: Series, joint: Joint) -> Figure:
         axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
 
     bottom.plot(x, 100 * series.errors[series.shown], color="0.15", linewidth=1)
-    bottom.ticklabel_format(axis="x", scilimits=(-2, 5))
     bottom.set(xlabel=shortened(series.axis, 60), xscale=series.scale)
+    if series.scale == "log":
+        bottom.xaxis.set(major_formatter="{x:g}", minor_formatter="")
+    else:
+        bottom.ticklabel_format(axis="x", scilimits=(-2, 5))
     bottom.set(ylabel="error, %", ylim=(0, None))
     figure.align_ylabels()
     return figure

@@ -13,5 +13,6 @@ surrogates:
         deflection: {file: bracket.dat, pattern: '^ +4007 +\S+ +(\S+)'}
       inputs: inputs.yaml
       timeout: 60 # seconds for one run
-    target_error: 0.01 # the error wanted, over each output's standard deviation
+    fails: ["stress > 380"] # the probability of this is the answer
+    target_error: 0.02 # the error wanted, over each output's standard deviation
     max_budget: 80 # the most runs to make

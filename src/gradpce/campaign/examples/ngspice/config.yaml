@@ -11,5 +11,7 @@ surrogates:
         response: {file: ac.txt, column: level, axis: frequency} # a curve, in dB
       inputs: inputs.yaml
       timeout: 60 # seconds for one run
-    target_error: 0.01 # the error wanted, over each output's standard deviation
-    max_budget: 100 # the most runs to make
+    fails: ["gain < 9.5", "gain > 10.5"] # the yield is 1 less the probability of these
+    target_error: 0.05 # the error wanted, over each output's standard deviation
+    round_size: 20 # the fewest runs between two fits, since a run here is quicker than a fit
+    max_budget: 120 # the most runs to make
