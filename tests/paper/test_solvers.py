@@ -4,10 +4,10 @@ import pytest
 from campaigns import ELLIPTIC, campaign, run
 
 from gradpce.campaign.budgets import Size
-from gradpce.campaign.planning import jobs
 from gradpce.campaign.planning.plan import Plan
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.errors import InputError
+from gradpce.paper.kinds import built_in
 from gradpce.paper.outputs import Outputs
 from gradpce.paper.solvers_table import compare_solvers
 
@@ -23,7 +23,7 @@ def small(mesh, **model):
 
 @pytest.mark.parametrize(("kind", "mesh"), [("elliptic", "8x8"), ("channel", "10x2")])
 def test_the_table_compares_two_solvers_that_agree(monkeypatch, kind, mesh):
-    monkeypatch.setattr(jobs, "_TIMING", Size(2, 1))
+    monkeypatch.setattr(built_in, "_TIMING", Size(2, 1))
     config = small(mesh, kind=kind, solver="firedrake", check_gradient=True)
     run(config)
     outputs = Outputs(Plan(config))

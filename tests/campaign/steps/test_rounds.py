@@ -166,17 +166,17 @@ def test_rounds_of_a_given_size_are_the_same_on_any_cores_and_on_a_cluster(fresh
 
 
 def test_idle_slots_are_pointed_out_once(fresh, capsys):
-    build(wanting(), queue=10)
+    build(wanting(nu=None, max_budget=20, target_error=1), queue=10)
     assert capsys.readouterr().out.count("round_size: 10") == 1
 
 
-def test_a_run_with_other_outputs_than_most_is_left_out_with_its_cause(fresh, capsys):
+def test_a_run_with_other_outputs_than_most_is_left_out_with_its_cause(fresh):
     Path("model.py").write_text(
         "import itertools, numpy\ncalls = itertools.count()\n"
         "def f(x): return x[0] * numpy.arange(1, 6 if next(calls) else 4)"
     )
-    build(wanting(nu=None))
-    assert "its 3 outputs" in capsys.readouterr().out
+    build(wanting(nu=None, max_budget=8))
+    assert "its 3 outputs" in (FOLDER / "summary.txt").read_text()
     assert len(pd.read_parquet(FOLDER / "failures.parquet")) == 1
     assert len(load(FOLDER / "surrogate.pce").output_names_) == 5
 
