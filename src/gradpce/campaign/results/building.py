@@ -84,6 +84,7 @@ def _point_out_idle_slots(
     # A surrogate needs at least two rounds, since the second tests the first.
     affordable = int(settings.max_budget / (settings.nu or 1) / 2)
     advised = min(slots * (1 if places.queue else _RUNS_FOR_A_SLOT), affordable)
+    advised -= advised % slots if advised > slots else 0
     is_said = any("idle" in one.state["told"] for one in going)
     if 0 < size < min(slots, advised) and settings.round_size < min(slots, advised) and not is_said:
         for one in going:

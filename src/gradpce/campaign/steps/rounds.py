@@ -174,6 +174,7 @@ def _news(goal: Goal, row: dict[str, Any], answers: list[Answer]) -> str:
     coarse = f" and {row['coarse_runs']:,} coarse" if row.get("coarse_runs") else ""
     cost = f"cost {round(row['cost'], 2):,g} of {goal.settings.max_budget:,}"
     parts = [f"Round {row['round']}: {row['runs']:,} runs{coarse}{failed}, {cost}."]
+    parts = parts if row["round"] else [f"Fitted to {row['table_runs']:,} earlier runs."]
     parts += [one.news() for one in answers if isinstance(one, AimingAnswer)]
     if target := goal.settings.error_wanted:
         error = "not yet known" if row["error"] is None else f"about {percent(row['error'])}"
