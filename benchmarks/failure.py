@@ -17,8 +17,9 @@ import pandas as pd
 from measuring import cached, geometric_mean, parser_for, show
 from threadpoolctl import threadpool_limits
 
-from gradpce.adaptive import Round, Runs, Study, advance
+from gradpce.adaptive import Round, Study, advance
 from gradpce.basis.joint import Joint
+from gradpce.data import Runs
 from gradpce.questions.failure import Failure
 from gradpce.statistics.reliability.conditions import Condition
 
@@ -29,7 +30,9 @@ def campaign(study, simulate):
     while step.status is None:
         points, asked = step.fine.points, step.fine.gradients
         values, gradients = simulate(points)
-        rounds.append(Round(Runs(points, values, gradients if asked else None, asked)))
+        rounds.append(
+            Round(Runs.of(points, values, gradients if asked else None), asked * len(points))
+        )
         step = advance(study, rounds, previous=step.progress)
     return step
 

@@ -14,8 +14,9 @@ import pandas as pd
 from measuring import cached, parser_for, problems_of, show
 from threadpoolctl import threadpool_limits
 
-from gradpce.adaptive import Round, Runs, Study, advance
+from gradpce.adaptive import Round, Study, advance
 from gradpce.basis.joint import Joint
+from gradpce.data import Runs
 from gradpce.questions.accuracy import Error
 
 TARGETS = [0.3, 0.2, 0.14, 0.1, 0.07, 0.05, 0.03, 0.02, 0.014, 0.01, 0.005, 0.002, 0.001]
@@ -24,8 +25,8 @@ NEVER = 1e-300
 
 def simulated(problem, request, *keys):
     values, gradients = problem.simulate(request.points, *keys)
-    gradients = gradients[:, None] if request.gradients else None
-    return Runs(request.points, values[:, None], gradients, request.gradients)
+    runs = Runs.of(request.points, values, gradients if request.gradients else None)
+    return runs, request.gradients * len(runs)
 
 
 def history_of(study, fine, coarse=None):
@@ -33,8 +34,8 @@ def history_of(study, fine, coarse=None):
     rounds, rows, step = [], [], advance(study, [])
     while step.status is None:
         keys = study.seed, len(rounds)
-        cheap = step.coarse and simulated(coarse, step.coarse, *keys)
-        rounds.append(Round(simulated(fine, step.fine, *keys), cheap))
+        cheap = simulated(coarse, step.coarse, *keys) if step.coarse else ()
+        rounds.append(Round(*simulated(fine, step.fine, *keys), *cheap))
         step = advance(study, rounds, previous=step.progress)
         error = fine.error(step.surrogate.predict(fine.fresh[0]))
         rows.append(step.history[-1] | {"true": error, "warnings": step.surrogate.warnings_})

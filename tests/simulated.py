@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gradpce.adaptive import Round, Runs, Study, advance
+from gradpce.adaptive import Round, Study, advance
 from gradpce.basis.joint import Joint
+from gradpce.data import Runs
 from gradpce.questions.asking import questions_of
 
 
@@ -21,6 +22,6 @@ def rounds_of(inputs, model, max_runs, target_error=None, **asked):
     while step.status is None:
         x = step.fine.points
         slopes = np.stack([values(x + 1e-30j * e).imag * 1e30 for e in np.eye(len(joint))], axis=2)
-        rounds.append(Round(Runs(x, values(x), slopes, True)))
+        rounds.append(Round(Runs.of(x, values(x), slopes), len(x)))
         step = advance(study, rounds, previous=step.progress)
     return step

@@ -5,6 +5,6 @@ Nothing here runs a simulation or touches a file. `advance` is a function of the
 
 from gradpce.adaptive.points import next_points
 from gradpce.adaptive.rounds import advance
-from gradpce.adaptive.study import Progress, Request, Round, Runs, Step, Study
+from gradpce.adaptive.study import Progress, Request, Round, Step, Study
 
-__all__ = ["Progress", "Request", "Round", "Runs", "Step", "Study", "advance", "next_points"]
+__all__ = ["Progress", "Request", "Round", "Step", "Study", "advance", "next_points"]

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gradpce.adaptive.points import next_points
-from gradpce.adaptive.study import PAIRS, Progress, Round, Runs, Study
-from gradpce.questions.accuracy import Error, successes
+from gradpce.adaptive.study import PAIRS, Progress, Round, Study
+from gradpce.data import Runs
+from gradpce.questions.accuracy import Error, n_fitted
 from gradpce.questions.question import AimingAnswer, Answer, Row
 
 # No run is aimed by a fit of fewer runs, and no answer is settled before as many were aimed at it.
@@ -37,7 +38,7 @@ def left_open(answers: Sequence[Answer], history: Sequence[Row]) -> dict[str, st
 
 def unsettled(answers: Sequence[Answer], history: Sequence[Row]) -> str:
     """The keys that the next round serves, for the last row of `history`."""
-    ready = answers and successes(history[-1]) >= _FEWEST_FITTED
+    ready = answers and n_fitted(history[-1]) >= _FEWEST_FITTED
     return " ".join(left_open(answers, history)) if ready else Error.key
 
 

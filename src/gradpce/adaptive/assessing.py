@@ -1,10 +1,10 @@
 """Fit the runs so far, and sum up in a row of history how good the surrogate is."""
 
+import re
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from gradpce.adaptive import aiming
 from gradpce.adaptive.study import (
@@ -13,14 +13,19 @@ from gradpce.adaptive.study import (
     PAIRS,
     Progress,
     Round,
-    Runs,
     Study,
     successes,
 )
+from gradpce.data import Runs
 from gradpce.errors import GradpceWarning
 from gradpce.estimator import SparsePCE
 from gradpce.questions.accuracy import Error
 from gradpce.questions.question import Row
+
+_TYPICAL = 256
+# In a series of more steps, a step's error is measured against at least this share of the usual
+# spread. Otherwise a node on a line of symmetry, which hardly varies, would decide for a field.
+_LONG_SERIES, _LEAST_SPREAD = 20, 0.1
 
 
 def assess(study: Study, rounds: Sequence[Round], table: Runs | None, before: Progress) -> Progress:
@@ -36,13 +41,13 @@ def assess(study: Study, rounds: Sequence[Round], table: Runs | None, before: Pr
     if rounds:
         runs = rounds[-1].fine
         fair = aiming.turns(last, len(runs)) == Error.key
-        new, aimed = successes([Runs(runs.points[fair], runs.values[fair])]), int(np.sum(~fair))
-    row |= _errors(study, surrogate, before.surrogate, fine, new)
+        new, aimed = successes([runs.take(fair)]), int(np.sum(~fair))
+    row |= _errors(surrogate, before.surrogate, fine, new)
     row["error_without_gradients"] = _without_gradients(study, fine, surrogate, cheap)
     if study.coarse_cost is not None:
         row["coarse_error"] = _worst(cheap)
         row["coarse_error_without_gradients"] = _without_gradients(study, coarse, cheap)
-        row["coarse_misfit"] = _misfit(study, coarse, cheap, fine)
+        row["coarse_misfit"] = _misfit(coarse, cheap, fine)
     history = [*before.history, row]
     answers = aiming.answers_of(study, Progress(surrogate, history))
     if study.questions:
@@ -58,20 +63,19 @@ def _counts(study: Study, rounds: Sequence[Round]) -> Row:
         "round": len(rounds),
         "runs": sum(map(len, fine)),
         "failed": sum(int((~runs.succeeded).sum()) for runs in fine),
-        "with_gradients": sum(int(np.broadcast_to(r.asked, len(r)).sum()) for r in fine),
-        "gradients": bool(fine and np.any(fine[-1].asked)),
-        "cost": float(sum(runs.cost(study.nu) for runs in fine)),
+        "with_gradients": sum(one.n_gradients for one in rounds),
+        "gradients": bool(rounds and rounds[-1].n_gradients),
     }
+    row["cost"] = float(row["runs"] + (study.nu - 1) * row["with_gradients"])
     if study.coarse_cost is not None:
-        coarse = [one.coarse for one in rounds if one.coarse]
-        row["coarse_runs"] = sum(map(len, coarse))
-        row["coarse_cost"] = study.coarse_cost * sum(runs.cost(study.nu) for runs in coarse)
+        row["coarse_runs"] = sum(len(one.coarse or ()) for one in rounds)
+        extra = (study.nu - 1) * sum(one.n_coarse_gradients for one in rounds)
+        row["coarse_cost"] = study.coarse_cost * (row["coarse_runs"] + extra)
         row["cost"] += row["coarse_cost"]
     return row
 
 
 def _errors(
-    study: Study,
     surrogate: SparsePCE | None,
     previous: SparsePCE | None,
     fine: Runs | None,
@@ -85,11 +89,16 @@ def _errors(
     row: Row = {"stated_error": _worst(surrogate), "tested_error": None, "test_runs": 0}
     if surrogate is None or fine is None or row["stated_error"] is None:
         return row | {"error": None, "worst_output": None}
-    errors = stated = np.atleast_1d(surrogate.cv_error_)
+    weights = _weights(surrogate)
+    errors = stated = surrogate.cv_error_ * weights
     if new and previous is not None and _worst(previous) is not None:
-        misses = _predict(study, previous, new) - new.values
-        tested = _relative(np.sqrt(np.mean(misses**2, axis=0)), fine.values)
-        surprise = tested / np.maximum(previous.cv_error_, 1e-300 + 1e-30 * tested)
+        misses = np.sqrt(np.mean((_predict(previous, new.points) - new.values) ** 2, axis=0))
+        # Runs that crowd in a tail spread further than the inputs' distribution does.
+        expansion = surrogate._fitted()
+        typical = expansion.evaluate(expansion.joint.typical[:_TYPICAL]).std(axis=0)
+        typical = np.where(typical > 0, np.hypot(typical, misses), np.inf)
+        tested = weights * np.maximum(_relative(misses, fine.values), misses / typical)
+        surprise = tested / np.maximum(previous.cv_error_ * weights, 1e-300 + 1e-30 * tested)
         errors = np.maximum(stated, np.minimum(stated * surprise, tested))
         row |= {"tested_error": float(tested.max()), "test_runs": len(new)}
     worst = int(errors.argmax())
@@ -100,18 +109,16 @@ def _without_gradients(
     study: Study, runs: Runs | None, fitted: SparsePCE | None, cheap: SparsePCE | None = None
 ) -> float | None:
     """The error that the same runs would have stated without their gradients."""
-    if runs is None or fitted is None or study.nu <= CHEAP_NU:
+    if runs is None or fitted is None or not CHEAP_NU < study.nu < 1 + len(study.inputs):
         return None
-    if runs.gradients is None or not np.isfinite(runs.gradients).any():
+    if not runs.has_gradients:
         return _worst(fitted)
     chosen = set(np.atleast_1d(fitted.transform_).tolist())
     transform = chosen.pop() if len(chosen) == 1 and study.bounds is None else study.transform
-    return _worst(_fit(study, Runs(runs.points, runs.values), transform, cheap))
+    return _worst(_fit(study, runs.without_gradients(), transform, cheap))
 
 
-def _misfit(
-    study: Study, coarse: Runs | None, cheap: SparsePCE | None, fine: Runs | None
-) -> float | None:
+def _misfit(coarse: Runs | None, cheap: SparsePCE | None, fine: Runs | None) -> float | None:
     """The part of the fine values that the coarse model does not explain, relatively.
 
     Points that both models ran compare them directly. Later the coarse surrogate gives a second
@@ -127,7 +134,7 @@ def _misfit(
     own = _worst(cheap)
     if cheap is None or own is None or len(fine) < (2 * PAIRS if direct is not None else PAIRS):
         return direct
-    most = _scatter(_predict(study, cheap, fine), fine.values)
+    most = _scatter(_predict(cheap, fine.points), fine.values)
     # So few pairs may agree by chance, which shows as more scatter than the coarse fit explains.
     least = np.sqrt(max(0.0, most**2 - (1.5 * own) ** 2))
     return float(np.clip(direct or 0.0, least, most))
@@ -146,27 +153,32 @@ def _fit(
 ) -> SparsePCE | None:
     if runs is None or len(np.unique(runs.points, axis=0)) < FEWEST_RUNS:
         return None
-    values, gradients = pd.DataFrame(runs.values, columns=study.outputs), runs.gradients
-    y = values if study.outputs else runs.values
-    if runs.values.shape[1] == 1:
-        y = values.iloc[:, 0] if study.outputs else runs.values[:, 0]
-        gradients = None if gradients is None else gradients[:, 0]
-    if gradients is not None:
-        gradients = np.where(np.isfinite(gradients), gradients, np.nan)
+    gradients = runs.gradients if runs.has_gradients else None
+    if gradients is not None and np.isinf(gradients).any():
+        gradients = np.where(np.isinf(gradients), np.nan, gradients)
+    runs = Runs.of(runs.points, runs.values, gradients, study.inputs.names, study.outputs)
     # The surrogate keeps its warnings, and only the last one's matter.
     with warnings.catch_warnings(action="ignore", category=GradpceWarning):
-        return SparsePCE(study.inputs, transform=transform, bounds=study.bounds).fit(
-            _frame(study, runs), y, gradients, coarse=cheap, axes=study.axes, progress=False
-        )
+        estimator = SparsePCE(study.inputs, transform=transform, bounds=study.bounds)
+        return estimator.fit(runs, coarse=cheap, axes=study.axes, progress=False)
 
 
-def _predict(study: Study, surrogate: SparsePCE, runs: Runs) -> np.ndarray:
-    with warnings.catch_warnings(action="ignore", category=GradpceWarning):
-        return surrogate.predict(_frame(study, runs)).reshape(len(runs), -1)
+def _predict(surrogate: SparsePCE, points: np.ndarray) -> np.ndarray:
+    expansion = surrogate._fitted()
+    return expansion.evaluate(expansion.joint.standardize(points))
 
 
-def _frame(study: Study, runs: Runs) -> pd.DataFrame:
-    return pd.DataFrame(study.inputs.decode(runs.points))
+def _weights(surrogate: SparsePCE) -> np.ndarray:
+    """The factor on each output's relative error: below 1 for a step that hardly varies."""
+    runs = surrogate._fitted().runs
+    assert runs is not None
+    stems = [re.sub(r"_\d+$", "_", name) for name in runs.names.outputs]
+    _, series, counts = np.unique(stems, return_inverse=True, return_counts=True)
+    spreads = runs.values.std(axis=0)
+    least = (
+        _LEAST_SPREAD * np.sqrt(np.bincount(series, spreads**2) / counts) * (counts > _LONG_SERIES)
+    )
+    return np.divide(spreads, least[series], out=np.ones(len(stems)), where=spreads < least[series])
 
 
 def _relative(errors: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -177,5 +189,7 @@ def _relative(errors: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _worst(surrogate: SparsePCE | None) -> float | None:
-    error = np.nan if surrogate is None else float(np.max(surrogate.cv_error_))
+    error = (
+        np.nan if surrogate is None else float(np.max(surrogate.cv_error_ * _weights(surrogate)))
+    )
     return error if np.isfinite(error) else None

@@ -15,11 +15,11 @@ from gradpce.adaptive.study import (
     Progress,
     Request,
     Round,
-    Runs,
     Step,
     Study,
     successes,
 )
+from gradpce.data import Runs
 from gradpce.errors import InputError
 from gradpce.questions.question import Row
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gradpce.basis.joint import Joint
+from gradpce.data import Runs
 from gradpce.errors import InputError
 from gradpce.questions.accuracy import Accuracy
 from gradpce.questions.question import Answer, Question, Row
@@ -71,52 +72,20 @@ class Study:
         return [*self.questions, *accuracy]
 
 
-@dataclass(frozen=True)
-class Runs:
-    """`points` (N, d), `values` (N, m) and `gradients` (N, m, d), with NaN for what is missing.
-
-    A run that lacks a value has failed. `asked` marks the runs that were charged for a gradient.
-    """
-
-    points: np.ndarray
-    values: np.ndarray
-    gradients: np.ndarray | None = None
-    asked: np.ndarray | bool = False
-
-    def __len__(self) -> int:
-        return len(self.points)
-
-    @property
-    def succeeded(self) -> np.ndarray:
-        return np.isfinite(self.values).all(axis=1) & (self.values.shape[1] > 0)
-
-    def cost(self, nu: float) -> float:
-        return len(self) + (nu - 1) * int(np.broadcast_to(self.asked, len(self)).sum())
-
-
 def successes(parts: Sequence[Runs | None]) -> Runs | None:
     """The runs of all `parts` that succeeded. Where all failed, a part's m may be anything."""
-    kept = [(part, part.succeeded) for part in parts if part and part.succeeded.any()]
-    if not kept:
-        return None
-    points = np.vstack([part.points[ok] for part, ok in kept])
-    values = np.vstack([part.values[ok] for part, ok in kept])
-    if all(part.gradients is None for part, _ in kept):
-        return Runs(points, values)
-    shape = values.shape[1], points.shape[1]
-    gradients = [
-        np.full((ok.sum(), *shape), np.nan) if part.gradients is None else part.gradients[ok]
-        for part, ok in kept
-    ]
-    return Runs(points, values, np.vstack(gradients))
+    kept = [part.take(part.succeeded) for part in parts if part and part.succeeded.any()]
+    return Runs.stacked(kept) if kept else None
 
 
 @dataclass(frozen=True)
 class Round:
-    """The runs that one step asked for."""
+    """The runs that one step asked for, and how many of each were charged for a gradient."""
 
     fine: Runs
+    n_gradients: int = 0
     coarse: Runs | None = None
+    n_coarse_gradients: int = 0
 
 
 @dataclass(frozen=True)

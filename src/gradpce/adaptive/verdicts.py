@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gradpce.adaptive.study import Study
-from gradpce.questions.accuracy import percent, successes
+from gradpce.questions.accuracy import n_fitted, percent
 from gradpce.questions.question import Answer, Row
 
 
@@ -24,7 +24,7 @@ def out_of_budget(
 ) -> str:
     if not answers:
         start = "The budget ended with too few successful runs to tell the error"
-        return f"{start}: {successes(history[-1])}. {_facts(study, history, answers)[0]}"
+        return f"{start}: {n_fitted(history[-1])}. {_facts(study, history, answers)[0]}"
     start = "The budget ended before the target was met."
     return " ".join([start, *_facts(study, history, answers), *left_open])
 

@@ -12,7 +12,7 @@ from gradpce.cli.asking import asked
 from gradpce.cli.declared import inputs_of
 from gradpce.cli.destinations import check_table, deliver_table
 from gradpce.cli.terminal import reported_warnings, say
-from gradpce.data import Names
+from gradpce.data import Names, Runs
 from gradpce.errors import InputError
 from gradpce.questions.picking import unlike
 from gradpce.questions.question import Question
@@ -47,7 +47,7 @@ def run(arguments: Namespace) -> None:
 
 def _aimed(arguments: Namespace, joint: Joint, questions: list[Question]) -> np.ndarray:
     """The points that a campaign would run next, if it had made the runs of --after."""
-    from gradpce.adaptive import Request, Runs, Study, advance
+    from gradpce.adaptive import Request, Study, advance
     from gradpce.tables.runs import read_runs
 
     if (tried := _earlier(arguments, joint)) is None:
@@ -62,9 +62,8 @@ def _aimed(arguments: Namespace, joint: Joint, questions: list[Question]) -> np.
     settings = {"outputs": runs.names.outputs, "round_size": count, "questions": questions}
     study = Study(joint, 1, None, count, arguments.seed, **settings)  # type: ignore[arg-type]
     failed = tried[unlike(tried, runs.points)]
-    lost = np.full((len(failed), *runs.gradients.shape[1:]), np.nan)
-    parts = [(runs.points, failed), (runs.values, lost[..., 0]), (runs.gradients, lost)]
-    step = advance(study, [], Runs(*map(np.concatenate, parts)))
+    lost = Runs.of(failed, np.full((len(failed), runs.values.shape[1]), np.nan))
+    step = advance(study, [], Runs.stacked([runs, lost]))
     for answer in step.answers:
         say(answer.statement(step.history))
     assert isinstance(step.fine, Request)

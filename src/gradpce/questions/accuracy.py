@@ -63,7 +63,7 @@ class Error(Answer):
         # A round that was all aimed at other questions has no test, and needs none.
         unneeded = len(history) > 1 and self.key not in history[-2].get("unsettled", self.key)
         tested = sum(row["test_runs"] for row in history) >= _FEWEST_TESTS
-        varied = not self.constant or successes(last) >= _FEWEST_IF_CONSTANT
+        varied = not self.constant or n_fitted(last) >= _FEWEST_IF_CONSTANT
         if tested and varied and (last["test_runs"] or unneeded):
             return None
         return (
@@ -106,7 +106,7 @@ class Error(Answer):
         )
 
 
-def successes(row: Row) -> int:
+def n_fitted(row: Row) -> int:
     """The runs that a round's fit had."""
     return int(row["runs"] - row["failed"] + row["table_runs"])
 

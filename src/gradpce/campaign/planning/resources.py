@@ -36,7 +36,7 @@ _CHECK_RUNS = 15
 _MOST_JOBS = 1000
 
 
-class Runs(Protocol):
+class Job(Protocol):
     """A job of `n_solves` runs, which first `checks` the gradient or waits for a job that does.
 
     `seconds` is the mean time of the model's stored runs, if there are any.
@@ -103,7 +103,7 @@ def recovery_minutes(job: RecoveryJob, attempt: int) -> int:
     return _doubled(_START_MINUTES + _SAFETY * each * len(job.replications) / 60, attempt)
 
 
-def solve_resources(job_of: Callable[[Any], Runs], workflow: Any) -> dict[str, Callable[..., Any]]:
+def solve_resources(job_of: Callable[[Any], Job], workflow: Any) -> dict[str, Callable[..., Any]]:
     """A rule's resources, as functions of its wildcards. Snakemake leaves out one that is None."""
 
     def of_ranks(name: str) -> Callable[[Any], Any]:
@@ -120,11 +120,11 @@ def solve_resources(job_of: Callable[[Any], Runs], workflow: Any) -> dict[str, C
     } | {name: of_ranks(name) for name in ("mpi", "tasks", "cpus_per_task", "nodes")}
 
 
-def solve_threads(job: Runs) -> int:
+def solve_threads(job: Job) -> int:
     return job.source.cores
 
 
-def _ranks(job: Runs) -> dict[str, Any]:
+def _ranks(job: Job) -> dict[str, Any]:
     demands = job.source.spec.demands(job.source.mesh)
     if demands.ranks == 1:
         return {"tasks": 1}
@@ -133,7 +133,7 @@ def _ranks(job: Runs) -> dict[str, Any]:
     return resources if demands.spans_nodes else resources | {"nodes": 1}
 
 
-def solve_minutes(job: Runs, attempt: int) -> int:
+def solve_minutes(job: Job, attempt: int) -> int:
     """Time for one run at its limit, and for the others at a multiple of their usual time."""
     timeout = job.source.spec.limits()[1]
     usual = _SAFETY * (_expected_seconds(job.source, job.seconds) or 0)
@@ -145,7 +145,7 @@ def solve_minutes(job: Runs, attempt: int) -> int:
     return max(_doubled(first, attempt), math.ceil(_START_MINUTES + longest / 60))
 
 
-def solve_megabytes(job: Runs, attempt: int) -> int:
+def solve_megabytes(job: Job, attempt: int) -> int:
     first = job.source.spec.demands(job.source.mesh).megabytes + _SNAKEMAKE_MEGABYTES
     return 100 * math.ceil(first / 100) * 2 ** (attempt - 1)
 

@@ -3,11 +3,11 @@
 import re
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gradpce.adaptive import Request, Round, Runs, Study
+from gradpce.adaptive import Request, Round, Study
 from gradpce.adaptive.study import successes
 from gradpce.campaign.kinds.own import existing
 from gradpce.campaign.planning.chains import Goal
@@ -15,6 +15,7 @@ from gradpce.campaign.steps.reuse import borrow
 from gradpce.campaign.steps.samples import Attempts, Samples
 from gradpce.campaign.store.rows import Row, lost_rows
 from gradpce.campaign.store.series import Series, series_path
+from gradpce.data import Runs
 from gradpce.errors import InputError
 from gradpce.phrases import counted
 from gradpce.questions.asking import questions_of
@@ -30,23 +31,28 @@ Counts = dict[str, int]
 class Held(NamedTuple):
     """A surrogate's runs: the free ones in `table`, and its own by level.
 
-    `causes` says why each of its own has no value, or is None. `notes` are for the user.
+    `charged` marks those of its own that paid for a gradient, and `causes` says why each has no
+    value, or is None. `notes` are for the user.
     """
 
     outputs: list[str]
     axes: dict[str, tuple[str, np.ndarray]]
     table: Runs | None
     runs: dict[str, Runs]
+    charged: dict[str, list[bool]]
     causes: dict[str, list[str | None]]
     notes: list[str]
 
     def rounds(self, ends: list[Counts]) -> list[Round]:
         """`ends` has the number of runs after each round."""
-        parts = [
-            [_part(self.runs[level], slice(start.get(level), end[level])) for level in end]
-            for start, end in zip([{}, *ends], ends, strict=False)
-        ]
-        return [Round(fine, *filter(None, coarse)) for fine, *coarse in parts]
+        rounds = []
+        for start, end in zip([{}, *ends], ends, strict=False):
+            parts: list[Any] = []
+            for level, stop in end.items():
+                rows = slice(start.get(level), stop)
+                parts += [self.runs[level].take(rows), int(sum(self.charged[level][rows]))]
+            rounds.append(Round(*parts))
+        return rounds
 
 
 class Holdings:
@@ -166,24 +172,22 @@ class Holdings:
         # The first round settles the axes, so that the outputs stay the same from fit to fit.
         first = self._gather("fine", rows[: free + ends[0]["fine"]]) if len(ends) > 1 else None
         fine = self._gather("fine", rows, earlier=first)
-        borrowed = Runs(
-            self.samples["fine"].from_store(self._borrowed), *_arrays(fine, slice(free))
-        )
-        table, outputs, notes = self._table(_part(borrowed, borrowed.succeeded), fine.names)
+        borrowed = _runs(self.samples["fine"].from_store(self._borrowed), fine, slice(free))
+        table, outputs, notes = self._table(borrowed.take(borrowed.succeeded), fine.names)
         if both := set(outputs) & set(self.joint):
             raise InputError(f"{both.pop()} is both an input and an output. Rename one of them.")
-        runs, causes = {}, {}
+        runs, charged, causes = {}, {}, {}
         for level, stored in own.items():
             found = fine if level == "fine" else self._coarse([one.first for one in stored], fine)
             part = slice(free if level == "fine" else 0, None)
-            asked = np.array([attempts.rows[-1]["with_gradient"] for attempts in stored], bool)
+            charged[level] = [attempts.rows[-1]["with_gradient"] for attempts in stored]
             points = self.samples[level].from_store([attempts.rows[-1] for attempts in stored])
-            runs[level] = Runs(points, *_arrays(found, part), asked)
+            runs[level] = _runs(points, found, part)
             causes[level] = [
                 cause if one.first else one.rows[-1]["status"].removeprefix("failed: ")
                 for one, cause in zip(stored, found.causes[part], strict=True)
             ]
-        return Held(outputs, dict(fine.axes), table, runs, causes, notes + fine.notes)
+        return Held(outputs, dict(fine.axes), table, runs, charged, causes, notes + fine.notes)
 
     def _table(self, borrowed: Runs, names: list[str]) -> tuple[Runs | None, list[str], list[str]]:
         """The borrowed runs with the user's, their outputs, and what to say of them."""
@@ -197,8 +201,7 @@ class Holdings:
         known = np.concatenate([borrowed.points, np.reshape(self._asked, (-1, len(self.joint)))])
         keys = self.samples["fine"].keys
         new = runs.take(~np.isin(keys(runs.points), keys(known)))
-        table = successes([borrowed, Runs(new.points, new.values, new.gradients)])
-        return table, list(runs.names.outputs), notes
+        return successes([borrowed, new]), list(runs.names.outputs), notes
 
     @cached_property
     def _asked(self) -> list[list[float]]:
@@ -234,14 +237,9 @@ class Holdings:
         return coarse
 
 
-def _arrays(found: Gathered, rows: slice) -> tuple[np.ndarray, np.ndarray | None]:
-    return found.values[rows], None if found.gradients is None else found.gradients[rows]
-
-
-def _part(runs: Runs, rows: slice | np.ndarray) -> Runs:
-    gradients = None if runs.gradients is None else runs.gradients[rows]
-    asked = np.broadcast_to(runs.asked, len(runs))[rows]
-    return Runs(runs.points[rows], runs.values[rows], gradients, asked)
+def _runs(points: np.ndarray, found: Gathered, rows: slice) -> Runs:
+    gradients = None if found.gradients is None else found.gradients[rows]
+    return Runs.of(points, found.values[rows], gradients)
 
 
 def _reuse_note(used: int, left_out: int) -> str:
