@@ -85,7 +85,8 @@ def directory_of(configfile: Path, mapping: dict[str, Any]) -> Path:
     for directory in Path.cwd(), configfile.resolve().parent:
         try:
             with chdir(directory):
-                found[directory] = [source.key for source in Plan(mapping).sources]
+                sources = Plan(mapping).sources
+                found[directory] = [f"{one.label.digest}/{one.inputs}" for one in sources]
         except InputError as error:
             problem = error
     if problem and not found:
