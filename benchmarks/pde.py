@@ -1,11 +1,12 @@
 """Time Cases II and III against plain Firedrake, and measure the error of the channel's meshes.
 
-    python benchmarks/pde.py [speed] [meshes] [outputs] [--samples 10] [--walls 100]
+    python benchmarks/pde.py [speed] [meshes] [outputs] [field] [--samples 10] [--walls 100]
 
 Each contender runs on one thread in a process of its own, on the same points, after a warm-up
 that compiles its kernels. It reports its median CPU time and that process's peak memory. ν is
 the time for a value and its gradient over that of the fastest way to an equally accurate value.
 `outputs` sets the time of a Firedrake run with many outputs' gradients beside what it is charged.
+`field` runs a campaign of 60 runs with a field of 100,000 nodes, and watches its memory.
 """
 
 import os
@@ -14,13 +15,18 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import copy
+import json
 import resource
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
+import psutil
 from tabulate import tabulate
 
 from gradpce.models._grid_solver import GridSolver
@@ -132,7 +138,11 @@ def report_meshes(walls):
     print(tabulate(rows, headers, floatfmt=["", ".1f", ".3f", ".3f"]))
 
 
-def diffusion(mesh, p, steps, nonlinear):
+def square():
+    return import_firedrake().UnitSquareMesh(316, 316)
+
+
+def diffusion(mesh, p, steps=1, nonlinear=False):
     """The last temperature, the heat after each step, and the last heat."""
     fd = import_firedrake()
     space, (x, y) = fd.FunctionSpace(mesh, "CG", 1), fd.SpatialCoordinate(mesh)
@@ -166,17 +176,38 @@ def report_outputs(samples):
     print(tabulate(rows, headers, floatfmt=".1f"))
 
 
+def report_field(folder):
+    model = {"kind": "firedrake", "name": "heat", "output": "field"}
+    model |= {"mesh": f"{__file__}:square", "function": f"{__file__}:diffusion"}
+    model["inputs"] = dict.fromkeys("abcd", {"distribution": "uniform", "low": 1, "high": 2})
+    goal = {"model": model, "nu": 3, "round_size": 60, "max_budget": 66, "target_error": 1e-6}
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "config.yaml").write_text(json.dumps({"name": "x", "surrogates": {"u": goal}}))
+    command = [sys.executable, "-m", "gradpce", "run", "config.yaml", "--cores", "1"]
+    campaign, together, largest = psutil.Popen(command, cwd=folder), 0, 0
+    while campaign.poll() is None:
+        with suppress(psutil.Error):
+            family = [campaign, *campaign.children(recursive=True)]
+            sizes = [one.memory_info().rss / 1e6 for one in family]
+            together, largest = max(together, sum(sizes)), max(largest, *sizes)
+        time.sleep(0.2)
+    print(f"Peak memory: {largest:.0f} MB in one process, and {together:.0f} MB in all together.")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", metavar="speed|meshes|outputs", default=["speed"])
+    parser.add_argument("parts", nargs="*", metavar="speed|meshes|outputs|field", default=["speed"])
     parser.add_argument("--samples", type=int, default=10, help="points to time")
     parser.add_argument("--walls", type=int, default=100, help="points for the meshes' errors")
+    parser.add_argument("--folder", type=Path, default="results/field", help="for the campaign")
     arguments = parser.parse_args()
-    if set(arguments.parts) - {"speed", "meshes", "outputs"}:
-        parser.error("the parts are speed, meshes and outputs")
+    if set(arguments.parts) - {"speed", "meshes", "outputs", "field"}:
+        parser.error("the parts are speed, meshes, outputs and field")
     if "speed" in arguments.parts:
         report_speed(arguments.samples)
     if "meshes" in arguments.parts:
         report_meshes(arguments.walls)
     if "outputs" in arguments.parts:
         report_outputs(arguments.samples)
+    if "field" in arguments.parts:
+        report_field(arguments.folder)

@@ -45,6 +45,9 @@ class FieldMaps:
     def write(self, path: Path) -> None:
         """A VTK unstructured grid. Where the field does not vary, its Sobol indices are 0."""
         points, simplices, _ = self._mesh
+        if simplices.shape[1] == 4:  # VTK gives a left-handed tetrahedron a negative volume.
+            turned = np.linalg.det(points[simplices[:, 1:]] - points[simplices[:, :1]]) < 0
+            simplices = np.where(turned[:, None], simplices[:, [1, 0, 2, 3]], simplices)
         arrays = {"mean": self.mean, "std": np.sqrt(self.variance)}
         for kind, parts in ("first", self.first), ("total", self.total):
             shares = _shares(parts, self.variance.sum(axis=1, keepdims=True))
@@ -89,26 +92,32 @@ class FieldMaps:
         return figure
 
     def _draw(self, axes: Any, values: np.ndarray, whole: np.ndarray | None) -> None:
-        """Draw `values`, or their share of `whole`, cell by cell."""
+        """Draw `values`, or their share of `whole`."""
         points, simplices, _ = self._mesh
-        values, centres = values[simplices].mean(axis=1), points[simplices].mean(axis=1)
         style: dict[str, Any] = {"rasterized": True}
         if whole is not None:
-            values = _shares(values, whole[simplices].mean(axis=1))
+            # A point that does not vary, as on a wall, takes the share of the cells round it.
+            near = (_around(simplices, array) for array in (values, whole))
+            values = np.where(whole > 0, _shares(values, whole), _shares(*near))
             style |= {"vmin": 0, "vmax": 1, "cmap": "magma"}
         if points.shape[1] == 1:
-            order = centres[:, 0].argsort()
-            axes.plot(centres[order], values[order])
+            order = points[:, 0].argsort()
+            axes.plot(points[order], values[order])
             axes.set_ylim(None if whole is None else (-0.02, 1.02))
             return
         if points.shape[1] == 2 and simplices.shape[1] == 3:
-            drawn = axes.tripcolor(*points.T, triangles=simplices, facecolors=values, **style)
+            drawn = axes.tripcolor(*points.T, simplices, values, shading="gouraud", **style)
         else:
-            some = np.random.default_rng(0).permutation(len(centres))[:_MOST_DOTS]
-            drawn = axes.scatter(*centres[some].T, c=values[some], alpha=1, **style)
+            some = np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS]
+            drawn = axes.scatter(*points[some].T, c=values[some], alpha=1, **style)
         sides = np.ptp(points, axis=0)
         axes.set_aspect("equal" if sides.max() <= 10 * sides.min() else "auto")
         axes.figure.colorbar(drawn, ax=axes, shrink=0.9)
+
+
+def _around(simplices: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each point, the sum of `values` over the cells that touch it."""
+    return np.bincount(simplices.ravel(), values[simplices].sum(axis=1).repeat(simplices.shape[1]))
 
 
 def _shares(parts: np.ndarray, whole: np.ndarray) -> np.ndarray:

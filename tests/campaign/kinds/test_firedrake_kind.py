@@ -1,8 +1,11 @@
 """`kind: firedrake` in both kinds of campaign."""
 
+import base64
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -48,7 +51,7 @@ def test_the_example_builds_a_surrogate_and_runs_a_study():
 
 
 def test_a_second_mesh_is_the_coarse_level():
-    model = MODEL | {"function": "problems.py:per_cell", "check_gradient": False}
+    model = MODEL | {"function": "problems.py:per_cell"}  # Off the tape, but no `nu` is given.
     goal = {"model": model, "meshes": [2, 1], "coarse": {"cost": 0.25}, "max_budget": 10}
     build({"name": "test", "surrogates": {"y": goal}})
     for file, cells in ("runs", 8), ("coarse_runs", 2):
@@ -76,3 +79,25 @@ def test_the_key_follows_the_mesh_function_and_a_mesh_file_but_not_a_path_s_spel
     key = source(["plate.msh"]).key
     Path("plate.msh").write_text("fine")
     assert source(["plate.msh"]).key != key
+
+
+def test_a_field_reaches_paraview_and_the_report_and_its_gradients_are_priced():
+    """T = g + f x (1 - x) / 2k. It costs a sweep for each input, which does not pay."""
+    model = MODEL | {"function": "problems.py:fields", "output": "T", "check_gradient": False}
+    model["inputs"] = MODEL["inputs"] | {"k": {"distribution": "constant", "value": 1}}
+    goal = {"model": model, "meshes": [2], "nu": 1.5, "max_budget": 16}
+    build({"name": "test", "surrogates": {"slab": goal}})
+    folder = Path("results/test/surrogates/slab")
+    arrays = {
+        array.get("Name"): np.frombuffer(base64.b64decode(array.text)[4:])
+        for array in ElementTree.parse(folder / "T.vtu").iterfind(".//*[@type='Float64']")
+    }
+    x = arrays["points"][::3]
+    bulge = x * (1 - x) / 2
+    assert arrays["mean"] == pytest.approx(2 + 2 * bulge, rel=1e-4)
+    assert arrays["std"] == pytest.approx(np.sqrt((1 + bulge**2) / 3), rel=1e-4)
+    assert arrays["sobol_total_f"] == pytest.approx(bulge**2 / (1 + bulge**2), abs=1e-4)
+    assert "The field T" in (folder / "report.html").read_text()
+    last = pd.read_parquet(folder / "history.parquet").iloc[-1]
+    assert last.with_gradients == 1
+    assert last.cost >= last.runs + 2
