@@ -1,13 +1,18 @@
 # Every target first sets up whatever is missing, into .venv.
 VENV := PATH="$(CURDIR)/.venv/bin:$$PATH"
+NEED_A_SOLVER_OR_A_CAMPAIGN := adaptive campaign models paper questions/test_rounds.py \
+	questions/test_asking.py simulators workflow
 
-.PHONY: run test test-slurm lint install
+.PHONY: run test test-quick test-slurm lint install
 
 run: install
 	$(VENV) snakemake --profile profiles/laptop
 
 test: install
 	$(VENV) pytest -n 2 --dist loadfile --no-loadscope-reorder
+
+test-quick: install
+	$(VENV) pytest -n 2 --dist loadfile $(addprefix --ignore=tests/,$(NEED_A_SOLVER_OR_A_CAMPAIGN))
 
 test-slurm: install
 	tests/slurm/run.sh

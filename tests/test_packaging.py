@@ -34,7 +34,7 @@ def test_the_dependencies_are_the_packages_that_the_source_imports():
     owners, modules = packages_distributions(), modules - sys.stdlib_module_names - {"gradpce"}
     imported = {canonicalize_name(owners[module][0]) for module in modules}
     declared = set(bounds(PROJECT["dependencies"]))
-    assert declared - imported == {PLUGIN}
+    assert declared - imported == {PLUGIN, "umbridge"}
     assert imported - declared <= {"firedrake", *bounds(requires("firedrake"))}
 
 

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from polynomial_surrogates import points, surrogate
 from scipy import stats
-from simulated import rounds_of
 
 from gradpce import SparsePCE
 from gradpce.errors import GradpceWarning, InputError
@@ -85,17 +84,3 @@ def test_a_curve_is_matched_on_its_axis_from_a_table_as_people_save_it(tmp_path)
 def test_bad_measurements_get_one_clear_error(pce, observed, message):
     with pytest.raises(InputError, match=message):
         pce.calibrate(observed)
-
-
-def test_the_rounds_run_where_the_posterior_lies():
-    def model(a, b):
-        return {"p": np.exp(0.7 * a) + 0.1 * b, "q": b + 0.5 * np.sin(a)}
-
-    observed = {name: (value, 0.01) for name, value in model(1.6, -1.0).items()}
-    step = rounds_of(dict.fromkeys("ab", stats.norm()), model, max_runs=40, observed=observed)
-    draws = pd.DataFrame(step.answers[0].draws)
-    slopes = np.array([[0.7 * np.exp(1.12), 0.1], [0.5 * np.cos(1.6), 1]]) / 0.01
-    stds = np.linalg.inv(slopes.T @ slopes).diagonal() ** 0.5
-    assert step.status == "met"
-    np.testing.assert_allclose((draws.mean() - [1.6, -1.0]) / stds, 0, atol=0.3)
-    np.testing.assert_allclose(draws.std(), stds, rtol=0.2)

@@ -2,7 +2,6 @@ import pandas as pd
 import pytest
 from polynomial_surrogates import surrogate
 from scipy import stats
-from simulated import rounds_of
 
 from gradpce import SparsePCE, load
 from gradpce.errors import GradpceWarning, InputError
@@ -80,16 +79,3 @@ def test_a_bad_question_gets_one_clear_error(pce, arguments, message):
 def test_a_bad_range_is_refused(ends, message):
     with pytest.raises(InputError, match=message):
         SparsePCE({"t": {"design": ends}}).fit([[1], [2], [3]], [1, 2, 3])
-
-
-def test_the_rounds_settle_on_the_thinnest_safe_plate():
-    load_law = stats.lognorm(0.2)
-    step = rounds_of(
-        {"t": {"design": [0.5, 3]}, "load": load_law},
-        lambda t, load: {"mass": 2 * t, "stress": load / t**2},
-        max_runs=40,
-        fails="stress > 1",
-        optimize={"minimize": "mass", "max_probability": 1e-3},
-    )
-    assert step.status == "met"
-    assert step.answers[0].design["t"] == pytest.approx(load_law.isf(1e-3) ** 0.5, rel=0.01)

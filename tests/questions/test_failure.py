@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 from polynomial_surrogates import points, surrogate
 from scipy import stats
-from simulated import rounds_of
 
 from gradpce import SparsePCE
 from gradpce.errors import GradpceWarning, InputError
@@ -81,40 +80,3 @@ def test_a_limit_beyond_the_declared_bounds_is_refused():
     pce = SparsePCE(PLANE, bounds=(0, None)).fit(X, np.exp(X.a.to_numpy()))
     with pytest.raises(InputError, match="would never hold, since bounds"):
         pce.probability(fails="y < -1")
-
-
-def test_the_rounds_find_both_sides_of_a_kink():
-    def size(a, b):
-        along = 0.8 * a + 0.6 * b
-        return {"y": along * np.sign(along.real) + 0.2 * a}
-
-    truth = NORMAL.sf(3.6 / np.hypot(1, 0.6)) + NORMAL.sf(3.6 / np.hypot(0.6, 0.6))
-    step = rounds_of(PLANE, size, max_runs=40, fails="y > 3.6")
-    estimate, low, high = step.surrogate.probability(fails="y > 3.6")
-    assert step.status == "met"
-    assert estimate == step.history[-1]["probability"] == pytest.approx(truth, rel=0.2)
-    assert 0.8 * estimate <= low < high <= 1.2 * estimate
-
-
-def test_a_limit_that_nothing_reaches_ends_with_a_bound():
-    inputs = dict.fromkeys("ab", stats.uniform())
-    step = rounds_of(inputs, lambda a, b: {"y": a + b**2}, max_runs=500, fails="y > 3")
-    assert step.history[-1]["cost"] <= 21
-    assert "is below 1e-10" in step.verdict
-
-
-def test_a_target_error_is_met_too_and_the_moments_stay_right():
-    def model(a, b):
-        return {"y": a + np.sin(b)}
-
-    step = rounds_of(PLANE, model, max_runs=60, fails="y > 4.5", target_error=0.01)
-    assert step.status == "met"
-    assert step.history[-1]["error"] <= 0.01
-    assert step.surrogate.mean_ == pytest.approx(0, abs=0.02)
-    assert step.surrogate.variance_ == pytest.approx(1 + (1 - np.exp(-2)) / 2, rel=0.03)
-
-
-def test_a_budget_that_ends_says_what_is_open():
-    step = rounds_of(PLANE, lambda a, b: {"y": np.sin(3 * a) * b}, max_runs=8, fails="y > 3")
-    assert step.status == "budget"
-    assert "not yet within 20%" in step.verdict

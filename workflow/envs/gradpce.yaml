@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python=3.11
   - cvxpy>=1.5
+  - emcee>=3.1.4
   - jinja2>=3.1
   - llvmlite>=0.43
   - matplotlib-base>=3.8
@@ -22,5 +23,7 @@ dependencies:
   - scikit-learn>=1.6
   - scipy>=1.13
   - seaborn-base>=0.13
+  - threadpoolctl>=3.1
   - tqdm>=4.66
+  - urllib3>=1.26
   - pip: [umbridge>=1.2.10]

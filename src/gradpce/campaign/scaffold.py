@@ -17,6 +17,9 @@ EXAMPLES = {
     "umbridge": "server.py",
     "ngspice": "amp.cir.in",
     "calculix": "bracket.inp.in",
+    "failure": "model.py",
+    "design": "model.py",
+    "calibration": "model.py",
 }
 
 _HERE = Path(__file__).resolve().parent
@@ -45,7 +48,7 @@ def create(
     target = Path(directory).expanduser()
     files = _templates(example)
     if study and _STUDY not in files:
-        raise InputError(f"the example {example} has no gradients, and so no study of them")
+        raise InputError(f"the example {example} has no study of gradients")
     if study or _CONFIG not in files:
         files[_CONFIG] = files.pop(_STUDY)
     if taken := _in_the_way(target, files):
@@ -83,6 +86,8 @@ def _advice(target: Path, example: str, files: dict[Path, bytes]) -> str:
 def _templates(example: str) -> dict[Path, bytes]:
     root = workflow_root()
     files = {path.relative_to(root): path for path in root.glob("profiles/*/*")}
+    if example == "failure":
+        files[Path("model.py")] = _HERE / "examples/function/model.py"
     for folder in ("common", example):
         files |= {Path(path.name): path for path in (_HERE / "examples" / folder).iterdir()}
     return {name: path.read_bytes() for name, path in sorted(files.items()) if path.is_file()}

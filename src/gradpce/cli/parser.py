@@ -164,7 +164,7 @@ def _init(parser: argparse.ArgumentParser) -> None:
         default="function",
         metavar="KIND",
         help="the kind of model: function (the default), command, ngspice, calculix, table, "
-        "firedrake or umbridge",
+        "firedrake or umbridge; or a question: failure, design or calibration",
     )
     add("--study", action="store_true", help="study whether gradients pay, in place of a surrogate")
 
