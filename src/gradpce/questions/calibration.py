@@ -127,8 +127,7 @@ class Calibrated(AimingAnswer):
         )
 
     def details(self) -> list[str]:
-        lines = [f"The data do not inform {listing(self.uninformed, 12)}."] * bool(self.uninformed)
-        return lines + [
+        return [
             f"{name}, which was not measured, is {one['mean']:.5g} "
             f"(95%: {one['low']:.5g} to {one['high']:.5g})."
             for name, one in list(self.predictions.items())[: _MOST_TOLD // 2]

@@ -19,6 +19,8 @@ _BEYOND = 1e9
 _FEWEST_KRIGED, _MOST_KRIGED, _TESTED = 6, 250, 12
 # A smaller error is not worth kriging: it moves a probability of 1e-6 by 1%.
 _HARMLESS = 2e-3
+# The runs do not test a polynomial's other tails, so it must beat kriging by this factor.
+_HANDICAP = 2.0
 
 
 class Margin:
@@ -95,7 +97,7 @@ class Margin:
         return runs.subset(part.runs.distinct)
 
     def _try_kriging(self, runs: Observations) -> None:
-        """Take kriging if it predicts the runs nearest to the limit better, each left out."""
+        """Take kriging unless it predicts the runs nearest to the limit much worse."""
         nearest = np.argsort(abs(runs.values), kind="stable")[:_MOST_KRIGED]
         runs, tested = runs.subset(nearest), np.arange(len(nearest))[:_TESTED]
         weights = 1 / (0.1 + runs.values[tested] ** 2)
@@ -112,7 +114,7 @@ class Margin:
             return
         kriging = Kriging(runs)
         errors, stds = left_out(kriging, runs, tested)
-        if np.average(errors**2, weights=weights) < polynomial:
+        if np.average(errors**2, weights=weights) < _HANDICAP**2 * polynomial:
             scores = errors / (stds + 1e-300)
             self._widening = max(1.0, float(np.sqrt(np.average(scores**2, weights=weights))))
             self.kriging, self.noise = kriging, self._widening * kriging.noise
