@@ -84,7 +84,7 @@ class Readings:
         if status not in self._statuses:
             # The last match in the log of a solve that gave up is no result.
             accept = f"If this is no failure, give the model exit_statuses: [0, {status}]"
-            raise ValueError(reading.failure or f"its outputs are there, though. {accept}")
+            raise ValueError(reading.failure or f"yet it wrote its outputs. {accept}")
         return reading
 
     def _gradient(
