@@ -34,6 +34,7 @@ from gradpce.surrogate.expansion import Expansion
 _MOST_ROWS, _MOST_INDICES, _MOST_EFFECTS = 200, 12, 6
 _MOST_FAILED_INPUTS, _MOST_WARNINGS_ON_TOP = 12, 5
 _MOST_SUMMED_UP = 2000
+_AFTERWORDS = {"calibration": ["The outputs' statistics below are those of the prior."]}
 _TITLES = {
     "failure": "Will it fail?",
     "design": "Which design?",
@@ -118,7 +119,7 @@ def write_page(
         text = _template().render(
             title=title
             or listing([*(one.name for one in series), *(names[k] for k in singles)], 3),
-            verdict=verdict,
+            verdict=verdict and _without(verdict, [one.statement(history) for one in answers]),
             answers=[_answer(one, history) for one in answers],
             design=design and wording.at_design_sentence(design),
             expansion=expansion,
@@ -145,11 +146,18 @@ def write_page(
         temporary.write_text(text, encoding="utf-8", errors="replace")
 
 
+def _without(verdict: str, statements: list[str]) -> str:
+    """The page has already opened with those."""
+    for statement in statements:
+        verdict = verdict.replace(f"{statement} ", "")
+    return verdict
+
+
 def _answer(answer: Answer, history: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return {
         "title": _TITLES[answer.key],
         "statement": answer.statement(history),
-        "details": answer.details(),
+        "details": answer.details() + _AFTERWORDS.get(answer.key, []),
         "exhibits": [
             (caption, _image(one) if isinstance(one, Figure) else one)
             for caption, one in exhibits(answer, history)
