@@ -39,7 +39,9 @@ def probability(
     """That the one output of an expansion is past a limit on a `side`, its bounds, and doubts."""
     state = LimitState(one, [Condition(one.output_names[0], side, limit)], seconds >= SECONDS)
     if (certain := state.margins[0].certain) is not None:
-        return certain, certain, certain, [UNSEEN] * bool(np.isfinite(limit))
+        # Only a logarithm's sign is a guess. Bounds are declared.
+        guessed = one.transforms[0].low < limit < one.transforms[0].high
+        return certain, certain, certain, [UNSEEN] * bool(guessed)
     tail = Tail(state, seconds)
     return *tail.probability, tail.doubts
 
