@@ -11,6 +11,7 @@ cheap     CPU time of 72,000 solves of the paper's Case II on 4 x 4 cells, and t
 import argparse
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -70,10 +71,14 @@ def overhead(options):
         {"nu": None, "target_error": 1e-12, "max_budget": options.runs} if options.runs else {}
     )
     example(**changes, **{"round_size": options.round_size} if options.round_size else {})
-    campaign = cpu_seconds(*GRADPCE, "run", "config.yaml", "--cores", "2")
     folder = Path("results/cantilever/surrogates/deflection")
     arguments = ["--inputs", "inputs.yaml", "--output", "deflection", "--report", "fit.html"]
-    fit = cpu_seconds(*GRADPCE, "fit", folder / "runs.parquet", *arguments)
+    seconds = []
+    for _ in range(options.repeats):
+        shutil.rmtree("results", ignore_errors=True)
+        seconds.append(cpu_seconds(*GRADPCE, "run", "config.yaml", "--cores", "2"))
+        seconds.append(cpu_seconds(*GRADPCE, "fit", folder / "runs.parquet", *arguments))
+    campaign, fit = min(seconds[::2]), min(seconds[1::2])
     history = pd.read_parquet(folder / "history.parquet")
     print(
         f"{history.runs.iloc[-1]} runs in {len(history)} rounds: {campaign:.1f} s, one fit "
@@ -155,6 +160,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=parts)
     parser.add_argument("--runs", type=int)
     parser.add_argument("--round-size", type=int)
+    parser.add_argument("--repeats", type=int, default=3, help="of overhead; the least time counts")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as directory:
         os.chdir(directory)

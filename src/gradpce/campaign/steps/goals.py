@@ -26,6 +26,8 @@ from gradpce.tables.runs import read_runs
 
 # The number of runs on each level, "fine" and perhaps "coarse".
 Counts = dict[str, int]
+# The one gradient that priced a large field is left out, since a fit holds that much for every run.
+_MOST_LONE_DERIVATIVES = 50_000
 
 
 class Held(NamedTuple):
@@ -219,6 +221,9 @@ class Holdings:
     def _gather(self, level: str, rows: list[Row | None], **guides: Gathered | None) -> Gathered:
         samples = self.samples[level]
         results = [samples.result(row) if row else None for row in rows]
+        known = [one.gradients for one in results if one and one.gradients is not None]
+        if len(known) == 1 and known[0].size > _MOST_LONE_DERIVATIVES:
+            results = [one and replace(one, gradients=None) for one in results]
         axes = getattr(self.settings.levels()[level][1], "axes", None)
         return gather(results, samples.source.outputs, self.goal.name, axes, **guides)
 

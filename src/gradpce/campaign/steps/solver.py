@@ -24,6 +24,8 @@ from gradpce.simulators import SimulationError, Simulator
 # A model in the job's own process may solve faster than a file is written.
 _SAVE_EVERY = 2.0
 _VERIFY_EVERY, _TELL_EVERY = 1.0, 5.0
+# Runs that one slot finishes within this time are not worth starting more simulators for.
+_START_SECONDS = 1.0
 # The kernel keeps a file's locks in a list, which it walks for each new one.
 _MOST_CLAIMS = 1000
 
@@ -90,7 +92,7 @@ class Solver:
                 self._submit(ahead)
             for task in tasks:
                 while not task.outcome.done():
-                    self._await(task)
+                    self._await(task, time.monotonic() - began)
                     if (now := time.monotonic()) - told_at > max(_TELL_EVERY, (now - began) / 10):
                         left = later + sum(not one.outcome.done() for one in tasks)
                         if left and left != told:
@@ -131,9 +133,6 @@ class Solver:
                 self._unfinished[samples.source.directory, task.key] = task
                 self._queue.put(task)
                 tasks.append(task)
-        while self._slots > 1 and len(self._threads) < min(self._slots, len(self._unfinished)):
-            self._threads.append(threading.Thread(target=self._serve, daemon=True))
-            self._threads[-1].start()
         return tasks
 
     def _writer(self, source: Source) -> Writer:
@@ -144,9 +143,13 @@ class Solver:
             self._writers[source.directory] = Writer(source.directory, save_every)
         return self._writers[source.directory]
 
-    def _await(self, task: _Task) -> None:
-        if self._threads:
-            wait([task.outcome], timeout=1.0)
+    def _await(self, task: _Task, waited: float) -> None:
+        if self._slots > 1:
+            useful = min(self._slots, len(self._unfinished)) if waited > _START_SECONDS else 1
+            while len(self._threads) < useful:
+                self._threads.append(threading.Thread(target=self._serve, daemon=True))
+                self._threads[-1].start()
+            wait([task.outcome], timeout=0.25)
         elif queued := self._queue.get():
             self._work(queued, self._simulators)
 

@@ -21,7 +21,9 @@ def write_parquet(path: str | Path, table: pa.Table, about: dict[str, Any]) -> N
     metadata = (table.schema.metadata or {}) | {_KEY: json.dumps({"format": 1} | about)}
     table = table.replace_schema_metadata(metadata)
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
-        pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+        # With a column for each node of a field, these two would take more memory than the data.
+        extras = dict.fromkeys(["use_dictionary", "write_statistics"], table.num_columns < 5000)
+        pq.write_table(table, file, compression="zstd", write_page_checksum=True, **extras)
 
 
 def read_parquet(
