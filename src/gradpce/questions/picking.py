@@ -14,7 +14,8 @@ def most_telling(
     odd points, and the most correlated central ones. These are typical, and so also a fair test.
     """
     left = errors / (np.linalg.norm(errors, axis=1, keepdims=True) + 1e-300)
-    weights, chosen = weights.copy(), []
+    weights = weights.copy()
+    chosen: list[int] = []
     while len(chosen) < count and weights.any():
         chances = weights * (np.einsum("ij,ij->i", left, left) + 1e-9)
         with np.errstate(divide="ignore"):

@@ -108,7 +108,9 @@ def _marginals(answer: Calibrated) -> Figure:
         both = prior[name], answer.draws[name]
         for draws, colour, label in zip(both, ("0.7", BLUE), ("prior", "posterior"), strict=True):
             if space.joint.differentiable[space.joint.names.index(name)]:
-                counts, edges = np.histogram(draws, 40, np.quantile(draws, [0.002, 0.998]))
+                counts, edges = np.histogram(
+                    draws, np.linspace(*np.quantile(draws, [0.002, 0.998]), 41)
+                )
                 axes.stairs(
                     counts / counts.max(), edges, fill=True, color=colour, alpha=0.8, label=label
                 )
@@ -126,7 +128,8 @@ def _pairs(answer: Calibrated) -> Figure | None:
     """A cubic in one input's score measures what it tells of the other's, so arcs count too."""
     joint, scores = answer.space.joint, answer.space.scores(answer.chain[0][::4])
     informed = [joint.names.index(name) for name in list(answer.narrowing)[:15]]
-    smooth, left = [k for k in informed if joint.differentiable[k]], {}
+    smooth = [k for k in informed if joint.differentiable[k]]
+    left: dict[tuple[int, int], float] = {}
     for j, k in itertools.permutations(smooth, 2):
         cubic = np.polynomial.Polynomial.fit(scores[:, j], scores[:, k], 3)
         share = np.var(scores[:, k] - cubic(scores[:, j])) / scores[:, k].var()

@@ -83,8 +83,8 @@ def under(expansion: Expansion, joint: Joint) -> Expansion:
     before = old.standard_from_unit(_unit_points(len(old)))
     growth = _error(source, typical) / _error(source, before)
     # Outputs that no longer vary keep their old unit.
-    spreads = [_spread(source, xi) for xi in (before, typical)]
-    shrinkage = np.divide(*spreads, out=np.ones(len(growth)), where=spreads[1] > 1e-9 * spreads[0])
+    was, now = _spread(source, before), _spread(source, typical)
+    shrinkage = np.divide(was, now, out=np.ones(len(growth)), where=now > 1e-9 * was)
     errors = source.figures("cv_error") * growth * shrinkage
     fitted = source.mixing.members if source.mixing else range(len(qualities))
     qualities = [

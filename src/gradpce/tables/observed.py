@@ -67,7 +67,7 @@ def _by_output(table: Table, decimal: str | None) -> dict[str, tuple[Any, ...]]:
         (~(numbers[:, 1] > 0), "standard deviation above 0"),
     ]:
         if lacking.any():
-            raise InputError(f"{table.named([table.numbers[lacking.argmax()]])} has no {what}")
+            raise InputError(f"{table.named([table.numbers[int(lacking.argmax())]])} has no {what}")
     found = {}
     for name in dict.fromkeys(names.tolist()):
         values, stds, *rest = numbers[names == name].T

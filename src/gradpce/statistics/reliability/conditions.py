@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gradpce.errors import InputError
 from gradpce.phrases import quoted
 
@@ -55,8 +57,8 @@ def find_outputs(name: str, names: Sequence[str], where: str) -> list[int]:
 def refuse_beyond_bounds(
     conditions: Iterable[Condition],
     names: Sequence[str],
-    low: Sequence[float],
-    high: Sequence[float],
+    low: np.ndarray,
+    high: np.ndarray,
 ) -> None:
     """A limit must lie between the declared bounds `low` and `high` of one of its outputs."""
     for one in conditions:
