@@ -52,7 +52,7 @@ class LimitState(Formula):
 class Diffusion(LimitState, Simulation):
     """The paper's elliptic equation, in Firedrake."""
 
-    population = 2**9
+    population = 2**12
 
     def derivatives(self, points):
         return np.array([self.model.value_and_gradient(point)[1] for point in points])
