@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gradpce.basis.basis import Basis
+from gradpce.diagnostics import Diagnostic
 from gradpce.recovery.posterior import Posterior
 
 # Told the share of the work that is done, from 0 to 1.
@@ -35,9 +36,8 @@ class Fit:
     when no expansion comes within `delta` of the data and `coef` is the closest one.
     `held_out` (N,) is each sample's value as predicted without that sample's fold.
 
-    `doubts` are reasons to distrust the fit, as sentences to be completed by
-    `doubt.format(output=name, inputs=names)`. Only the default method has a `posterior`, and
-    with gradients a `row_error`: the RMS over the samples of all their held-out numbers' errors.
+    Only the default method has a `posterior` and `diagnostics`, and with gradients a `row_error`:
+    the RMS over the samples of all their held-out numbers' errors.
     """
 
     basis: Basis
@@ -46,14 +46,8 @@ class Fit:
     cv_rmse: float = math.nan
     gap: float = math.nan
     status: str = "ok"
-    intervals: Intervals | None = None
     details: dict[str, Any] = field(default_factory=dict)
     held_out: np.ndarray | None = None
-    doubts: tuple[str, ...] = ()
-    uncertainty: Posterior | None = None
+    diagnostics: tuple[Diagnostic, ...] = ()
     row_error: float = math.nan
     posterior: Posterior | None = None
-
-    def __post_init__(self) -> None:  # MOVED: `uncertainty` is now `posterior`
-        object.__setattr__(self, "posterior", self.posterior or self.uncertainty)
-        object.__setattr__(self, "uncertainty", self.uncertainty or self.posterior)

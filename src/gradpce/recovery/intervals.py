@@ -9,15 +9,17 @@ LEVEL = 0.95
 _HIDDEN_FACTORS = 6
 
 
-def intervals_of(uncertainty: Posterior) -> Intervals:
+def intervals_of(posterior: Posterior) -> Intervals:
     """Return the intervals of an expansion in independent inputs."""
-    coef = np.column_stack([uncertainty.coef, uncertainty.draws])
+    coef = np.column_stack([posterior.coef, posterior.draws])
     # Dividing out the size keeps the squares from overflowing or vanishing.
-    unit = max(float(np.abs(coef[1:]).max(initial=0)), uncertainty.noise) or 1.0
-    squares, present = (coef[1:] / unit) ** 2, uncertainty.basis.indices[1:] > 0
+    unit = max(float(np.abs(coef[1:]).max(initial=0)), posterior.noise) or 1.0
+    squares, present = (coef[1:] / unit) ** 2, posterior.basis.indices[1:] > 0
     alone = present & (present.sum(axis=1, keepdims=True) == 1)
-    # The data cannot tell noise from terms left out, so any share of it may be variance.
-    hidden = np.linspace(0, (uncertainty.noise / unit) ** 2, coef.shape[1])
+    # The noise may be terms left out. Of their variance only a mean is known, so it is exponential.
+    hidden = (
+        -np.log(np.linspace(1, 0, coef.shape[1], endpoint=False)) * (posterior.noise / unit) ** 2
+    )
     variance = squares.sum(axis=0) + hidden
     divisor = np.maximum(variance, np.finfo(float).tiny)
     # Terms left out have several factors, each of which is an input as often as that matters.

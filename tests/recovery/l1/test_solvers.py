@@ -6,7 +6,7 @@ import pytest
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, laguerre
-from gradpce.recovery.l1 import homotopy, pursuit
+from gradpce.recovery.l1 import homotopy
 from gradpce.recovery.l1.design import Design
 from gradpce.recovery.l1.fitting import fit_l1
 from gradpce.recovery.l1.homotopy import Homotopy
@@ -127,26 +127,6 @@ def test_watching_few_of_many_columns_meets_the_optimality_conditions(change, sh
     if share:
         correlation = matrix.T @ (rows - matrix @ z)
         assert correlation @ z == pytest.approx(np.abs(correlation).max() * np.abs(z).sum())
-
-
-@pytest.mark.parametrize("noise", [0, 0.1])
-@pytest.mark.parametrize("shape", SHAPES)
-def test_pursuit_without_compiling_agrees_with_cvxpy(shape, noise):
-    design, values, gradients, _ = problem(**SHAPES[shape], noise=noise)
-    matrix, rows = stacked(design, values, gradients)
-    closest = matrix @ np.linalg.lstsq(matrix, rows, rcond=1e-12)[0]
-    z = pursuit.pursue(design, values, gradients, 2000) / design.weights
-    np.testing.assert_allclose(matrix @ z, closest, atol=1e-7 * np.linalg.norm(rows))
-    assert np.abs(z).sum() == pytest.approx(least_l1_norm(matrix, closest, 0), rel=1e-6)
-
-
-@pytest.mark.parametrize("limit", [0, 10**6])
-def test_pursuit_stops_after_its_steps(limit, monkeypatch):
-    monkeypatch.setattr(pursuit, "_MAX_ENTRIES", limit)
-    design, values, gradients, coef = problem(8, 3, 10, 10)
-    assert 0 < np.count_nonzero(pursuit.pursue(design, values, gradients, 3)) <= 3
-    np.testing.assert_allclose(pursuit.pursue(design, values, gradients, 500), coef, atol=1e-9)
-    assert not pursuit.pursue(design, 0 * values, 0 * gradients, 500).any()
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-60, 0), (1e60, 0), (1, 1e7)])

@@ -1,59 +1,123 @@
 """Kriging as a candidate: it follows bumps and oblique ridges, which few polynomials cannot."""
 
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
 
-from gradpce.recovery.bayes.candidate import Candidate, Part
-from gradpce.recovery.bayes.frame import Frame
-from gradpce.recovery.bayes.kernel import CONSTANT_VARIANCE, Covariance, Kernel, Layout
-from gradpce.recovery.bayes.likelihood import Likelihood
-from gradpce.recovery.bayes.posterior import cholesky, inverse_blocks, leave_out
-from gradpce.recovery.bayes.projection import Products, gauss_rule, project, typical_points
-from gradpce.recovery.bayes.runs import Runs
-from gradpce.recovery.bayes.terms import Limits
+from gradpce.recovery.bayes.gaussian import cholesky, leave_out, solve
+from gradpce.recovery.bayes.kernel import CONSTANT_VARIANCE, Covariance, Kernel, Layout, Likelihood
+from gradpce.recovery.bayes.observations import Observations
+from gradpce.recovery.bayes.projection import Part, Products, gauss_rule, project
+from gradpce.recovery.bayes.regression import Regression
+from gradpce.recovery.bayes.stacking import Candidate
 
 # The rows on which a kernel is learnt, and those on which it predicts.
 _LEARNING_ROWS, _MOST_ROWS = 350, 1600
 # Up to this many rows for each input, a kernel can fit chance, so each fold learns its own.
 _FEW_ROWS = 25
-_REACH_ENTRIES = 600_000
+# A value counts as much as this many of the most telling derivatives.
+_WORTH_OF_A_VALUE = 3.0
+# The covariance of borrowed gradients is drawn this far towards its diagonal.
+_DIAGONAL = 0.3
+
+
+@dataclass(frozen=True)
+class ActiveSubspace:
+    """Orthonormal `axes` (d, d) as columns, and the `slope` (d,) of a trend to take away.
+
+    `sizes` (d,), of mean 1, say how much the derivative along each axis varies, where `measured`.
+    """
+
+    axes: np.ndarray
+    slope: np.ndarray
+    sizes: np.ndarray
+    measured: np.ndarray
+
+    @staticmethod
+    def of(runs: Observations, turned: bool, guide: Part | None = None) -> "ActiveSubspace":
+        """Keep the inputs' own axes, or turn them to those along which the gradient varies most.
+
+        Runs without gradients borrow those of the `guide`, whose correlations are less sure.
+        """
+        measured = runs.known.sum(axis=0) >= 3
+        gradients, known, borrowed = runs.gradients, runs.known & measured, not measured.any()
+        if guide and borrowed:
+            gradients = guide.basis.evaluate_gradient(runs.thinned(500).points, guide.coef)
+            known, measured = np.ones(gradients.shape, bool), ~measured
+        counts = np.maximum(known.sum(axis=0), 1)
+        slope = np.where(known, gradients, 0).sum(axis=0) / counts
+        centred = (np.where(known, gradients - slope, 0) / np.sqrt(counts))[:, measured]
+        axes, sizes = np.eye(len(slope)), np.ones(len(slope))
+        variances = (centred**2).sum(axis=0)
+        # A mean gradient within its own sampling error is no trend, as among bumps.
+        chance = 3 * np.sum(variances / counts[measured]) / (slope @ slope + 1e-300)
+        slope *= 0 if borrowed else np.clip(1 - chance, 0, 1)
+        if turned:
+            share = _DIAGONAL * borrowed
+            covariance = (1 - share) * centred.T @ centred + share * np.diag(variances)
+            variances, axes[np.ix_(measured, measured)] = np.linalg.eigh(covariance)
+        if variances.any():
+            sizes[measured] = np.maximum(variances / variances.mean(), 1e-3 if borrowed else 1e-9)
+        return ActiveSubspace(axes, slope, sizes, measured)
+
+    def view(self, runs: Observations, most_rows: int) -> tuple[Observations, np.ndarray]:
+        """Return at most `most_rows` rows along these axes, and the runs that they come from.
+
+        The more a derivative varies, the more runs keep it.
+        """
+        gradients = np.nan_to_num(runs.gradients - self.slope) @ self.axes
+        missing = (~runs.known @ np.abs(self.axes) > 0) | (self.sizes < 1e-7)
+        worth = np.sqrt(np.append(_WORTH_OF_A_VALUE**2 * self.sizes.max(), self.sizes))
+        rank = 1 + np.random.default_rng(0).permutation(len(runs))
+        priority = worth / rank[:, None] * np.column_stack([rank > 0, ~missing])
+        kept = priority > np.sort(np.append(priority, 0))[::-1][min(most_rows, priority.size)]
+        seen = replace(
+            runs,
+            points=runs.points @ self.axes,
+            values=runs.values - runs.points @ self.slope,
+            gradients=np.where(kept[:, 1:], gradients, np.nan),
+        )
+        return seen.subset(kept[:, 0]), kept[:, 0]
 
 
 class Kriging(Candidate):
-    """A stationary kernel along the inputs' axes, or a `turned` one along the gradients'."""
+    """A stationary kernel along the inputs' axes, or a `turned` one along the gradients'.
 
-    def __init__(self, runs: Runs, limits: Limits, turned: bool) -> None:
-        super().__init__(runs, limits)
-        self._turned = turned
+    The regression `guide` has been through the same folds.
+    """
+
+    def __init__(self, guide: Regression, turned: bool) -> None:
+        super().__init__(guide.runs, guide.limits)
+        self._guide, self._guides, self._turned = guide, iter(guide.folds), turned
         self._learnt: list[np.ndarray] = []
         self._whole: Predictor | None = None
 
     def add_fold(self, held: np.ndarray) -> None:
         if self._whole:
             return
-        runs, training = self.runs, self.runs.subset(~held)
-        frame = Frame.of(training, self._turned)
-        likelihood = Likelihood(frame, not self._turned)
-        few_rows = runs.n_rows <= min(_FEW_ROWS * self.limits.dimension, 200)
+        runs, d = self.runs, self.limits.dimension
+        few_rows = runs.n_rows <= min(_FEW_ROWS * d, 200)
+        by_fold = few_rows or (self._turned and len(runs) < 3 * d)
+        training = runs.subset(~held) if by_fold else runs
+        subspace = ActiveSubspace.of(training, self._turned, next(self._guides))
+        likelihood = Likelihood(subspace.sizes, subspace.measured, not self._turned)
         if few_rows or not self._learnt:
-            start = self._learnt[-1] if self._learnt else None
-            self._learnt.append(likelihood.maximize(frame.view(training, _LEARNING_ROWS)[0], start))
-        predictor = Predictor(likelihood.kernel(self._learnt[-1]), frame, runs)
-        if not (few_rows or (self._turned and len(runs) < 3 * self.limits.dimension)):
+            seen = subspace.view(training, _LEARNING_ROWS)[0]
+            self._learnt.append(likelihood.maximize(seen, *self._learnt[-1:]))
+        predictor = Predictor(likelihood.kernel(self._learnt[-1]), subspace, runs)
+        if not by_fold:
             self._whole, held = predictor, np.ones(len(runs), bool)
         self.errors[held] = predictor.errors(held)
 
     def part(self, error: float) -> Part:
         predictor = self._whole
         if predictor is None:
-            frame = Frame.of(self.runs, self._turned)
-            kernel = Likelihood(frame, not self._turned).kernel(np.median(self._learnt, axis=0))
-            predictor = Predictor(kernel, frame, self.runs)
+            subspace = ActiveSubspace.of(self.runs, self._turned, self._guide.average())
+            likelihood = Likelihood(subspace.sizes, subspace.measured, not self._turned)
+            kernel = likelihood.kernel(np.median(self._learnt, axis=0))
+            predictor = Predictor(kernel, subspace, self.runs)
         products = predictor.products(self.limits.top_degree)
-        self.reach = predictor.reach(typical_points(self.runs.families))
-        part, self.lost = project(products, predictor.values, self.limits, error)
+        part, self.lost = project(products, predictor.values, self.runs, self.limits, error)
         return part
 
 
@@ -63,19 +127,18 @@ class Predictor:
     It is a linear function plus Σ_j Σ_n w_j exp(t_j s(x, x_n)) (a_n + t_j (b_n + h_n·x)).
     """
 
-    def __init__(self, kernel: Kernel, frame: Frame, runs: Runs) -> None:
-        self._kernel, self._axes, self._runs = kernel, frame.axes, runs
-        self._seen, self._used = seen, _ = frame.view(runs, _MOST_ROWS)
-        self._layout = Layout(seen)
-        self._factor = cholesky(Covariance(kernel, self._layout).matrix)
-        self._weights = cho_solve((self._factor, True), seen.rows.data, check_finite=False)
-        table = seen.by_run(self._weights, missing=0.0)
+    def __init__(self, kernel: Kernel, subspace: ActiveSubspace, runs: Observations) -> None:
+        self._kernel, self._axes, self._runs = kernel, subspace.axes, runs
+        self._seen, self._used = seen, _ = subspace.view(runs, _MOST_ROWS)
+        self._factor = cholesky(Covariance(kernel, Layout(seen)).matrix)
+        self._weights = solve(self._factor, seen.rows.data)
+        table = seen.by_run(self._weights)
         self._a, of_gradients = table[:, 0], table[:, 1:]
         self._b = -((of_gradients * seen.points) @ kernel.metric) * kernel.stationary
-        self._h = (of_gradients * kernel.metric) @ frame.axes.T
+        self._h = (of_gradients * kernel.metric) @ subspace.axes.T
         slope = kernel.linear * (self._a @ seen.points + of_gradients.sum(axis=0))
         self._linear = np.append(
-            CONSTANT_VARIANCE * self._a.sum(), frame.slope + frame.axes @ slope
+            CONSTANT_VARIANCE * self._a.sum(), subspace.slope + subspace.axes @ slope
         )
 
     def values(self, points: np.ndarray) -> np.ndarray:
@@ -91,24 +154,11 @@ class Predictor:
         """Return the errors of the `held` values, each predicted without its own run."""
         runs, unused = self._runs, held & ~self._used
         errors = np.zeros(len(runs))
-        errors[held & self._used] = self._left_out[0, held[self._used]]
+        if (own := held[self._used]).any():
+            left_out = leave_out(self._seen, own, self._weights, self._factor)[0]
+            errors[held & self._used] = left_out[: own.sum()]
         errors[unused] = runs.values[unused] - self.values(runs.points[unused])
         return errors[held]
-
-    def reach(self, points: np.ndarray) -> float:
-        """Return the error expected at `points` over that expected at runs that are left out."""
-        points = points[: _REACH_ENTRIES // len(self._factor)] @ self._axes
-        between = self._kernel.between(self._layout, points)
-        known = solve_triangular(self._factor, between, lower=True, check_finite=False)
-        variances = np.maximum(self._kernel.variances(points) - (known**2).sum(axis=0), 0)
-        return float(np.sqrt(variances.mean() / self._left_out[1].mean()))
-
-    @cached_property
-    def _left_out(self) -> np.ndarray:
-        """The error and the expected variance of each value that the kernel uses: (2, runs)."""
-        seen, blocks = self._seen, partial(inverse_blocks, self._factor)
-        by_row = leave_out(seen, np.ones(len(seen), bool), self._weights, blocks)
-        return np.array(by_row)[:, : len(seen)]
 
     def products(self, degree: int) -> Products:
         """Integrate each run's exponentials against each input's polynomials."""
@@ -134,4 +184,4 @@ class Predictor:
         size = np.exp(np.minimum(log_size, 100))
         additive = np.zeros(ratios.shape[:2])
         additive[0, 0], additive[:, 1] = self._linear[0], self._linear[1:]
-        return Products(self._runs.families, additive, size * factor, ratios, changes * size)
+        return Products(additive, size * factor, ratios, changes * size)

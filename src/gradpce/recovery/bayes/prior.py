@@ -2,15 +2,20 @@
 
 The logarithm of a term's typical variance is a sum of effects, all learnt from the data. They play
 the part of degree weights, hyperbolic truncation and anisotropy in other methods.
+
+Heavy tails make the expansion sparse. A coefficient is Gaussian with its typical variance times one
+of `SCALES`, drawn with probabilities that are learnt. The linear algebra needs a single Gaussian
+for each term, and expectation propagation (Minka, 2001) chooses that stand-in.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from gradpce.basis.basis import Basis
+from gradpce.recovery.bayes.gaussian import cholesky, solve
 from gradpce.recovery.bayes.terms import MAX_DEGREE
 
 _DEGREES = MAX_DEGREE + 1
@@ -20,6 +25,14 @@ _ROBUSTNESS = 3.0
 _LARGEST_MOVE = 6.0
 # This kind of effect and the next apply to an input's nonlinear terms alone.
 _FIRST_NONLINEAR_KIND = 5
+
+# The three smallest are for coefficients that are zero, which should not drag the others down.
+SCALES = 10.0 ** np.array([-12, -9, -6, -3, -2, -1, 0, 1, 2, 3, 4])
+# To start from, a log-normal law of mean 1. It counts as much as this many well-measured terms.
+INITIAL_SHARES = np.exp(-((np.log(SCALES) / 2.5 + 1.25) ** 2) / 2)
+INITIAL_SHARES[:3] = 0.005
+INITIAL_SHARES /= INITIAL_SHARES.sum()
+_INITIAL_WEIGHT = 10.0
 
 
 def _effect_kinds(dimension: int) -> list[tuple[int, float]]:
@@ -70,9 +83,10 @@ class Traits:
     def dense(self) -> tuple[np.ndarray, np.ndarray]:
         """The effects that some term has, and their columns of X."""
         terms, slots = np.nonzero(self._entries)
-        used, position = np.unique(self._columns[terms, slots], return_inverse=True)
-        matrix = np.zeros((len(self._columns), len(used)))
-        matrix[terms, position] = self._entries[terms, slots]
+        columns = self._columns[terms, slots]
+        used = np.flatnonzero(np.bincount(columns))
+        matrix = np.zeros((len(self._columns), len(used)), np.float32)
+        matrix[terms, np.searchsorted(used, columns)] = self._entries[terms, slots]
         return used, matrix
 
 
@@ -93,7 +107,7 @@ class Prior:
         dimension = gradients.shape[1]
         counts, deviations = zip(*_effect_kinds(dimension), strict=True)
         centre = np.zeros(sum(counts))
-        centre[:2] = -np.log(dimension), -2.0 - 0.7 * np.log(dimension)
+        centre[:2] = -np.log(dimension), -1.7 - 0.7 * np.log(dimension)
         start = sum(counts[:_FIRST_NONLINEAR_KIND])
         centre[start : start + 2 * dimension] = np.tile(_log_nonlinearity(gradients), 2)
         return Prior(centre, centre, np.repeat(deviations, counts) ** -2.0)
@@ -111,16 +125,22 @@ class Prior:
         weight = _ROBUSTNESS + freedom
 
         def saturation(effects: np.ndarray) -> np.ndarray:
-            return squares / (squares + _ROBUSTNESS * _bounded_exp(matrix @ effects))
+            return squares / (
+                squares
+                + _ROBUSTNESS * _bounded_exp(matrix @ effects.astype(np.float32)).astype(float)
+            )
 
         share = saturation(effects)
         curvature = np.maximum(weight * share * (1 - share), freedom / 2) / 2
-        root = matrix * np.sqrt(curvature)[:, None]
-        factor = cho_factor(root.T @ root + np.diag(precision), check_finite=False)
+        # The curvature only steers the steps, so single precision will do for it.
+        root = matrix * np.sqrt(curvature, dtype=np.float32)[:, None]
+        factor = cholesky((root.T @ root + np.diag(precision)).T)
         for _ in range(2):
-            slope = matrix.T @ (weight * saturation(effects) - freedom) / 2
-            step = cho_solve(factor, slope - precision * (effects - centre), check_finite=False)
-            move = np.abs(matrix @ step)[freedom > 0.01].max(initial=_LARGEST_MOVE)
+            slope = (weight * saturation(effects) - freedom).astype(np.float32) @ matrix / 2
+            step = solve(factor, slope - precision * (effects - centre))
+            move = np.abs(matrix @ step.astype(np.float32))[freedom > 0.01].max(
+                initial=_LARGEST_MOVE
+            )
             effects = effects + step * (_LARGEST_MOVE / move)
         result = self.centre.copy()
         result[used] = effects
@@ -138,4 +158,62 @@ def _log_nonlinearity(gradients: np.ndarray) -> np.ndarray:
 
 
 def _bounded_exp(log_variance: np.ndarray) -> np.ndarray:
-    return np.exp(np.clip(log_variance, -60, 5))
+    return np.exp(log_variance.clip(-60, 5))
+
+
+class Cavity(NamedTuple):
+    """What the data say of each coefficient when its own prior is left out.
+
+    That is an `estimate` and its `precision`. `freedom`, from 0 to 1, is how far the data rather
+    than the prior decided the coefficient.
+    """
+
+    estimate: np.ndarray
+    precision: np.ndarray
+    freedom: np.ndarray
+
+    @staticmethod
+    def of(
+        mean: np.ndarray, variance: np.ndarray, pull: np.ndarray, freedom: np.ndarray
+    ) -> "Cavity":
+        """Divide out the stand-ins' `mean` and `variance`; the data moved each mean by `pull`."""
+        freedom = np.clip(freedom, 1e-8, 1 - 1e-9)
+        return Cavity(mean + pull / freedom, freedom / (1 - freedom) / variance, freedom)
+
+
+class Mixture:
+    """Each coefficient's posterior under the heavy-tailed prior: one Gaussian for each scale."""
+
+    def __init__(self, cavity: Cavity, typical: np.ndarray, shares: np.ndarray) -> None:
+        self._cavity, self._typical = cavity, typical
+        signal = SCALES[:, None] * (cavity.precision * typical)
+        self._shrunk = 1 / (1 + signal)
+        self._kept = signal * self._shrunk  # 1 - shrunk, without the cancellation
+        self._score = cavity.precision * cavity.estimate**2
+        log_odds = np.log(shares)[:, None] + (np.log(self._shrunk) - self._score * self._shrunk) / 2
+        odds = np.exp(log_odds - log_odds.max(axis=0))
+        self._probability = odds / odds.sum(axis=0)
+
+    def squares_and_freedom(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the squared posterior means over their scales, and the degrees of freedom."""
+        squares = self._typical * self._score * self._average(self._shrunk * self._kept)
+        return squares, self._average(self._kept)
+
+    def shares(self) -> np.ndarray:
+        """Return the probability of each scale, as the well-measured terms suggest."""
+        counts = self._probability @ self._cavity.freedom + _INITIAL_WEIGHT * INITIAL_SHARES
+        return counts / counts.sum()
+
+    def stand_ins(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the variance of each term's Gaussian stand-in."""
+        estimate, precision, freedom = self._cavity
+        shrunk, kept = self._average(self._shrunk), self._average(self._kept)
+        # Doubt about the scale widens the posterior. All terms move at once, so it is capped:
+        # without the cap the iteration can diverge.
+        doubt = self._score * self._average((self._shrunk - shrunk) ** 2)
+        doubt = np.minimum(doubt, np.minimum(shrunk, freedom) / 2)
+        variance = (kept + doubt) / (shrunk - doubt) / precision
+        return -estimate * doubt / (shrunk - doubt), np.clip(variance, 1e-40, 100)
+
+    def _average(self, by_scale: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij->j", self._probability, by_scale)

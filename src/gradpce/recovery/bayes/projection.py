@@ -8,17 +8,27 @@ import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import Family
-from gradpce.recovery.bayes.candidate import Part
+from gradpce.recovery.bayes.observations import Observations
 from gradpce.recovery.bayes.terms import Limits
 
-_NODES, _TYPICAL_POINTS, _CHECKED_POINTS = 128, 2000, 600
+_NODES, _TYPICAL_POINTS, _EXTREME, _STRIDE = 128, 10_000, 100, 25
 _MOST_TERMS, _MOST_TRIED, _MOST_ENTRIES = 10_000, 40_000, 12_000_000
 _MOST_ROUNDS, _PARENTS, _CHEAP_TERMS = 40, 400, 500
-# Terms are not worth having if together they hold this share of the squared error, or this
-# share of what is missed anyway, or this much.
-_NEGLIGIBLE, _OF_MISSED, _LEAST = 0.01, 0.2, 1e-11
+# Terms are not worth having if together they hold this share of the squared error, or this much.
+_NEGLIGIBLE, _LEAST = 0.01, 1e-11
 # The output has unit scale, so a coefficient of this size comes from tails that no run has seen.
 _WILD = 1e15
+# A term rules the tails if its polynomial's 4-norm is above the first figure, and its own above the
+# second. Those dropped may hold this mean square, or this share of the squared error.
+_WILD_POLYNOMIAL, _WILD_TERM, _AFFORDABLE, _SHARE = 50.0, 0.01, 1e-7, 0.05
+_FARTHEST_RUNS = 12
+
+
+class Part(NamedTuple):
+    """One expansion among those that are averaged."""
+
+    basis: Basis
+    coef: np.ndarray
 
 
 class Products(NamedTuple):
@@ -29,14 +39,12 @@ class Products(NamedTuple):
     replaced by a function with coefficients `changes`.
     """
 
-    families: tuple[Family, ...]
     additive: np.ndarray
     means: np.ndarray
     ratios: np.ndarray
     changes: np.ndarray | None = None
 
-    def coefficients(self, indices: np.ndarray) -> np.ndarray:
-        basis = Basis(self.families, indices)
+    def coefficients(self, basis: Basis) -> np.ndarray:
         inputs, degrees = np.divmod(basis.factors, basis.width)
         coef = np.empty(basis.size)
         step = 30_000 // len(self.means) + 1  # so that the products stay in the processor's cache
@@ -53,7 +61,11 @@ class Products(NamedTuple):
 
 
 def project(
-    products: Products, function: Callable[[np.ndarray], np.ndarray], limits: Limits, error: float
+    products: Products,
+    function: Callable[[np.ndarray], np.ndarray],
+    runs: Observations,
+    limits: Limits,
+    error: float,
 ) -> tuple[Part, float]:
     """Return the largest terms of `products`, and the mean square of what they miss of `function`.
 
@@ -61,41 +73,67 @@ def project(
     returned, and so much is said to be missed that the function gets no weight.
     """
     indices, negligible = limits.first_terms(600), max(_NEGLIGIBLE * error, _LEAST)
-    coef = products.coefficients(indices)
+    first = Basis(runs.families, indices)
+    coef, weight = products.coefficients(first), _weights(first, runs)
     grown, most = np.zeros(len(coef), bool), min(_MOST_ENTRIES // len(products.means), _MOST_TRIED)
     for _ in range(_MOST_ROUNDS):
         # Small steps leave room to follow the large terms to a high degree.
         room = min((most - len(coef)) // (4 * limits.dimension), _PARENTS)
         waiting = np.flatnonzero(~grown)
-        parents = waiting[np.argsort(-np.abs(coef[waiting]), kind="stable")[: max(room, 0)]]
-        if np.sum(coef[parents] ** 2) <= negligible * (1 if len(coef) > 4 * _CHEAP_TERMS else 0.1):
+        parents = waiting[np.argsort(-(weight * coef**2)[waiting], kind="stable")[: max(room, 0)]]
+        share = 1 if len(coef) > 4 * _CHEAP_TERMS else 0.1
+        if weight[parents] @ coef[parents] ** 2 <= share * negligible:
             break
         new, grown[parents] = limits.neighbours(indices, indices[parents]), True
         indices, grown = np.vstack([indices, new]), np.pad(grown, (0, len(new)))
-        coef = np.append(coef, products.coefficients(new))
+        added = Basis(runs.families, new)
+        coef = np.append(coef, products.coefficients(added))
+        weight = np.append(weight, _weights(added, runs))
 
     if not np.abs(coef).max() < _WILD:
-        return Part(Basis(products.families, indices[:1]), np.zeros(1)), _WILD**2
-    order = 1 + np.argsort(np.abs(coef[1:]), kind="stable")
-    dropped = np.append(0, np.cumsum(coef[order] ** 2))
-
-    def without_smallest(count: int) -> Part:
-        kept = np.append(0, np.sort(order[count:]))
-        return Part(Basis(products.families, indices[kept]), coef[kept])
-
+        return Part(Basis(runs.families, indices[:1]), np.zeros(1)), _WILD**2
+    order = 1 + np.argsort((weight * coef**2)[1:], kind="stable")
+    dropped = np.cumsum((weight * coef**2)[order])
     # The first few hundred terms cost so little that a tenth of the gain pays for them.
-    needless, small = (int(np.sum(dropped[1:] <= negligible * share)) for share in (0.1, 1))
+    needless, small = (int(np.sum(dropped <= negligible * share)) for share in (0.1, 1))
     count = max(needless, min(small, len(order) - _CHEAP_TERMS), len(order) - _MOST_TERMS)
-    part, points = without_smallest(count), typical_points(products.families)[:_CHECKED_POINTS]
-    missed = np.mean((function(points) - part.basis.evaluate(points, part.coef)) ** 2)
-    missed = max(missed, dropped[count])
-    more = max(int(np.sum(dropped[1:] <= dropped[count] + _OF_MISSED * min(missed, 1))), count)
-    more = more if missed > error else count
-    return without_smallest(more), float(missed + dropped[more] - dropped[count])
+    kept = np.append(0, np.sort(order[count:]))
+    part = Part(Basis(runs.families, indices[kept]), coef[kept])
+    # Most is missed in the tails, so the points where the linear part is extreme all count.
+    points, linear = _typical_points(runs.families), indices.sum(axis=1) == 1
+    points = points[np.argsort(-np.abs(points @ (coef[linear] @ indices[linear])), kind="stable")]
+    points = np.vstack([points[:_EXTREME], points[_EXTREME::_STRIDE]])
+    squares = (function(points) - part.basis.evaluate(points, part.coef)) ** 2
+    missed = (squares[:_EXTREME].sum() + _STRIDE * squares[_EXTREME:].sum()) / _TYPICAL_POINTS
+    return part, float(max(missed, np.sum(coef[order[:count]] ** 2)))
+
+
+def pruned(basis: Basis, coef: np.ndarray, runs: Observations, error: float) -> np.ndarray:
+    """Drop tiny terms that would rule the output's far tails, unless the runs show them.
+
+    For a normal input, a term of degree 30 with a coefficient of 10⁻⁵ adds nothing to the variance,
+    and millions to the kurtosis. `error` is the mean squared error that `coef` has anyway.
+    """
+    norms = {}
+    for family in set(basis.families):
+        nodes, rule = gauss_rule(family, 0)
+        norms[family] = (rule[0] @ family.values(nodes, basis.width - 1) ** 4) ** 0.25
+    norm = np.ravel([norms[family] for family in basis.families])[basis.factors].prod(axis=1)
+    wild = np.flatnonzero((norm > _WILD_POLYNOMIAL) & (norm * np.abs(coef) > _WILD_TERM))
+    squares = coef[wild] ** 2 * _weights(basis.subset(wild), runs)
+    order, coef = np.argsort(squares, kind="stable"), coef.copy()
+    coef[wild[order[np.cumsum(squares[order]) <= np.fmax(_AFFORDABLE, _SHARE * error)]]] = 0.0
+    return coef
+
+
+def _weights(basis: Basis, runs: Observations) -> np.ndarray:
+    """Each term's mean square over the inputs, which is 1, or over the runs if they lie far out."""
+    far = np.argsort(-np.abs(runs.points).max(axis=1), kind="stable")[:_FARTHEST_RUNS]
+    return np.maximum((basis.values(runs.points[far]) ** 2).sum(axis=0) / len(runs), 1)
 
 
 @lru_cache(maxsize=4)
-def typical_points(families: tuple[Family, ...]) -> np.ndarray:
+def _typical_points(families: tuple[Family, ...]) -> np.ndarray:
     """Return a fixed Latin hypercube from the inputs' distribution."""
     rng = np.random.default_rng(0)
     levels = (np.arange(_TYPICAL_POINTS) + 0.5) / _TYPICAL_POINTS

@@ -6,8 +6,7 @@ import numpy as np
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.indices import count_terms, total_degree
-from gradpce.recovery.bayes.equations import Equations
-from gradpce.recovery.bayes.runs import Runs
+from gradpce.recovery.bayes.observations import Equations, Observations
 
 # Every pair of inputs is tried up to this degree in each, as far as this many factors in all allow.
 _PAIR_DEGREE, _PAIR_FACTORS, _BEST_PAIRS = 4, 1000, 60
@@ -23,14 +22,14 @@ class Screen:
     term missing: the share of the rows' freedom that the fit has left, over the noise.
     """
 
-    def __init__(self, runs: Runs, weighted: np.ndarray, precision: np.ndarray) -> None:
+    def __init__(self, runs: Observations, weighted: np.ndarray, precision: np.ndarray) -> None:
         self._runs, self._weighted, self._precision = runs, weighted, precision
 
     def test(self, terms: Basis) -> tuple[np.ndarray, np.ndarray]:
         """Return each term's squared t statistic, and its squared coefficient."""
         equations = Equations(terms, self._runs)
         product = equations.transpose_times(self._weighted)
-        norm = equations.squared_norms(self._precision) + 1e-300
+        norm = equations.transpose_times(self._precision, 2) + 1e-300
         return product**2 / norm, (product / norm) ** 2
 
     def suggestions(self) -> np.ndarray:
@@ -46,7 +45,7 @@ class Screen:
         values, slopes = table[:, 1:], (powers.derivative_matrices @ table)[:, 1:]
 
         def sums(by_row: np.ndarray, values: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-            by_run = runs.by_run(by_row, missing=0.0).T
+            by_run = runs.by_run(by_row).T
             half = values * by_run[0] / 2 + slopes * by_run[1:, None]
             half = half.reshape(-1, len(runs)) @ values.reshape(-1, len(runs)).T
             return half + half.T
@@ -63,7 +62,7 @@ class Screen:
     def _among_suspects(self) -> list[np.ndarray]:
         """An interaction that is missing spoils the derivative along each of its inputs."""
         known = self._runs.known.sum(axis=0)
-        errors = self._runs.by_run(self._weighted / self._precision, missing=0.0)[:, 1:]
+        errors = self._runs.by_run(self._weighted / self._precision)[:, 1:]
         order = np.argsort(-(errors**2).sum(axis=0) / np.maximum(known, 1), kind="stable")
         result = []
         for count in (count for count in _SUSPECTS if count <= np.count_nonzero(known)):

@@ -5,9 +5,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gradpce.basis.basis import Basis
 from gradpce.basis.indices import count_terms, total_degree
-from gradpce.recovery.bayes.runs import Runs
+from gradpce.recovery.bayes.observations import Observations
 
 MAX_DEGREE = 60
 _MAX_FIRST_DEGREE = 12
@@ -24,10 +23,10 @@ def keys(indices: np.ndarray) -> np.ndarray:
     return np.einsum("ij,j->i", indices, input_keys(indices.shape[1]))
 
 
-def positions(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def find(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Return where each `wanted` key is among the `known` keys, or -1."""
     order = np.argsort(known)
-    position = order[np.searchsorted(known[order], wanted).clip(max=len(known) - 1)]
+    position = order.take(np.searchsorted(known[order], wanted), mode="clip")
     return np.where(known[position] == wanted, position, -1)
 
 
@@ -36,20 +35,6 @@ def _first_new(offered: np.ndarray, known: np.ndarray) -> np.ndarray:
     new, first = np.unique(offered, return_index=True)
     known = np.sort(known)
     return np.sort(first[known[np.searchsorted(known, new).clip(max=len(known) - 1)] != new])
-
-
-def union(bases: list[Basis]) -> Basis:
-    """Return the terms of all `bases`, once each, in the order in which they first appear."""
-    indices = np.vstack([basis.indices for basis in bases])
-    first = np.unique(keys(indices), return_index=True)[1]
-    return Basis(bases[0].families, indices[np.sort(first)])
-
-
-def onto(basis: Basis, own: Basis, columns: np.ndarray) -> np.ndarray:
-    """Return `columns` of coefficients on the terms `own`, as coefficients on a larger `basis`."""
-    result = np.zeros((basis.size, columns.shape[1]))
-    result[positions(keys(basis.indices), keys(own.indices))] = columns
-    return result
 
 
 @dataclass(frozen=True)
@@ -67,7 +52,7 @@ class Limits:
     words: tuple[int, ...] = ()
 
     @staticmethod
-    def of(runs: Runs, degree: int | None, max_terms: int | None) -> "Limits":
+    def of(runs: Observations, degree: int | None, max_terms: int | None) -> "Limits":
         """Also cap the degree so that nothing overflows at points far outside their law."""
         families, reach = runs.families, max(np.abs(runs.points).max(), 2)
         safe = int(np.clip(20 / np.log10(reach), 1, MAX_DEGREE))

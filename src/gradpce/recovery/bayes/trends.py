@@ -7,15 +7,14 @@ prior's mean.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from gradpce.basis.basis import Basis
-from gradpce.recovery.bayes.terms import input_keys, keys, positions
+from gradpce.recovery.bayes.gaussian import cholesky
+from gradpce.recovery.bayes.terms import find, input_keys, keys
 
-_AMPLITUDE_VARIANCE = 0.1
-# A trend needs a squared t statistic of this over the number of rows. With few rows, one that fits
-# by chance goes on to confirm itself, since its shape comes from the same data. No number of rows
-# takes the bar below the second figure.
-_EVIDENCE, _LEAST_EVIDENCE = 300.0, 6.0
+# Each amplitude's prior variance starts at the first figure, which has the second as its weight.
+_AMPLITUDE_VARIANCE, _WEIGHT, _STEPS = 0.1, 1e-3, 3
 _LEADING_INPUTS = 2
 
 
@@ -23,56 +22,59 @@ class Trends:
     """For each term and each of its inputs, where the related lower terms are in `basis`."""
 
     def __init__(self, basis: Basis) -> None:
-        self._inputs, self._degrees = inputs, degrees = np.divmod(basis.factors, basis.width)
-        self._present = degrees > 0
-        self._total, self._order = degrees.sum(axis=1), self._present.sum(axis=1)
+        # With the factors along the first axis, sums and products over them are quick.
+        self._rows, self._width = basis.factors.T.copy(), basis.width
+        inputs, degrees = np.divmod(self._rows, basis.width)
+        present = degrees > 0
+        total, order = degrees.sum(axis=0), present.sum(axis=0)
         own, unit = keys(basis.indices), input_keys(basis.dimension)[inputs]
-        wanted = [unit, own[:, None] - unit, unit * degrees, own[:, None] - unit * degrees]
-        # The input's linear term, the term one degree lower in it, its factor, the other factors.
-        self._related = np.where(self._present, positions(own, np.array(wanted)), -1)
+        wanted = np.array([own - unit, own - unit * degrees])
+        powers = find(own, np.outer(input_keys(basis.dimension), np.arange(basis.width)))
+        self._linear = powers[:, min(1, basis.width - 1)]
+        # The input's linear term, its factor, the term one degree lower in it, the other factors.
+        self._related = np.full((4, *inputs.shape), -1)
+        self._related[0, present] = self._linear[inputs[present]]
+        self._related[1, present] = powers.take(self._rows[present])
+        self._related[2:, present] = find(own, wanted[:, present])
+        self._inputs, self._absent, self._mixed = inputs, ~present, order > 1
 
         # x ψ_{n-1} = step_n ψ_n + lower terms, so xⁿ / n! = lead_n ψ_n + lower terms.
         by_family = {f: f.recurrence(basis.width)[1] for f in set(basis.families)}
         step = np.array([by_family[family] for family in basis.families])
-        lead = np.cumprod(step[:, 1:] / np.arange(1, basis.width + 1), axis=1)
+        self._ratios = step[:, 1 : basis.width] / np.arange(1, basis.width)
         self._step = step[inputs, degrees]
-        self._lead = np.where(self._present, lead[inputs, degrees - 1], 1).prod(axis=1)
+        by_total, by_order = (counts == np.array([[2], [3], [4]]) for counts in (total, order))
+        self._scopes = np.vstack([by_total, total == 3, (total > 3) / total.clip(1), by_order])
 
     def shapes(self, coef: np.ndarray) -> np.ndarray:
         """Return each trend's coefficients, up to its amplitude: (P, trends)."""
-        linear, lower, factor, rest = np.append(coef, 0.0)[self._related]
-        total, order = self._total, self._order
+        coef = np.append(coef, 0.0)
+        linear, factor, lower, rest = coef[self._related]
+        slopes = coef[self._linear]
+        powers = np.ones((len(slopes), self._width))
+        powers[:, 1:] = np.cumprod(slopes[:, None] * self._ratios, axis=1)
         # Powers of the linear part, and the linear part times the expansion.
-        ridge = self._lead * (linear**self._degrees).prod(axis=1)
-        raised = (linear * lower * self._step).sum(axis=1)
+        ridge = powers.take(self._rows).prod(axis=0)
+        raised = (linear * lower * self._step).sum(axis=0)
         # Products of main effects, and a leading input's main effect times the rest.
-        product = np.where(self._present, factor, 1).prod(axis=1)
-        leading = np.argsort(-np.abs(coef) * (total == 1), kind="stable")[:_LEADING_INPUTS]
-        joined = factor * rest * (order > 1)[:, None]
-        return np.column_stack(
-            [ridge * (total == n) for n in (2, 3, 4)]
-            + [raised * (total == 3), raised * (total > 3) / np.maximum(total, 1)]
-            + [product * (order == n) for n in (2, 3, 4)]
-            + [(joined * (self._inputs == k)).sum(axis=1) for k in self._inputs[leading, 0]]
-        )
+        product = (factor + self._absent).prod(axis=0)
+        leading = np.argsort(-np.abs(slopes), kind="stable")[:_LEADING_INPUTS, None, None]
+        joined = (factor * rest * (self._inputs == leading)).sum(axis=1) * self._mixed
+        scoped = np.array([*[ridge] * 3, *[raised] * 2, *[product] * 3]) * self._scopes
+        return np.concatenate([scoped, joined]).T
 
 
-def fit_amplitudes(
-    gram: np.ndarray, right: np.ndarray, n_rows: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Solve the trends' normal equations, dropping the weakest until the rest are significant.
+def fit_amplitudes(gram: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Solve the trends' normal equations. Return the amplitudes, and a root of their covariance.
 
-    Return the amplitudes and their covariance, both zero for the trends dropped.
+    The prior variances follow MacKay's rule with each degree of freedom counted twice, since a
+    trend's shape comes from the same data. That turns off the trends which the data hardly show.
     """
-    amplitudes, covariance = np.zeros(len(right)), np.zeros(gram.shape)
-    precision = gram + np.diag(1 / _AMPLITUDE_VARIANCE + 1e-9 * np.abs(gram.diagonal()))
-    kept = np.flatnonzero(gram.diagonal() > 0)
-    while len(kept):
-        inverse = np.linalg.inv(precision[np.ix_(kept, kept)])
-        estimate = inverse @ right[kept]
-        evidence = estimate**2 / inverse.diagonal()
-        if evidence.min() > max(_EVIDENCE / n_rows, _LEAST_EVIDENCE):
-            amplitudes[kept], covariance[np.ix_(kept, kept)] = estimate, inverse
-            break
-        kept = np.delete(kept, evidence.argmin())
-    return amplitudes, covariance
+    variances = np.full(len(right), _AMPLITUDE_VARIANCE)
+    for _ in range(_STEPS):
+        precision = gram + np.diag(1 / variances + 1e-9 * np.abs(gram.diagonal()))
+        root = lapack.dtrtri(cholesky(precision), lower=True)[0].T
+        amplitudes = root @ (right @ root)
+        taken = np.maximum(1 - (root**2).sum(axis=1) / variances, 0)
+        variances = (amplitudes**2 + _WEIGHT * _AMPLITUDE_VARIANCE) / (2 * taken + _WEIGHT)
+    return amplitudes, root

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gradpce.recovery.bayes.frame import Frame as ActiveSubspace
-from gradpce.recovery.bayes.kernel import CONSTANT_VARIANCE, Covariance, Layout
-from gradpce.recovery.bayes.likelihood import Likelihood
-from gradpce.recovery.bayes.posterior import cholesky
-from gradpce.recovery.bayes.runs import Runs as Observations
+from gradpce.recovery.bayes.gaussian import cholesky, solve
+from gradpce.recovery.bayes.kernel import CONSTANT_VARIANCE, Covariance, Layout, Likelihood
+from gradpce.recovery.bayes.kriging import ActiveSubspace
+from gradpce.recovery.bayes.observations import Observations
 from gradpce.recovery.posterior import N_DRAWS
 
 _LEARNING_ROWS, _MOST_ROWS, _RESTARTS = 300, 500, 2
@@ -21,7 +20,7 @@ class Kriging:
 
     def __init__(self, runs: Observations, parameters: np.ndarray | None = None) -> None:
         self._subspace = subspace = ActiveSubspace.of(runs, turned=bool(runs.known.any()))
-        likelihood = Likelihood(subspace, stationary=True)
+        likelihood = Likelihood(subspace.sizes, subspace.measured, stationary=True)
         for _ in range((1 + _RESTARTS) * (parameters is None)):
             parameters = likelihood.maximize(subspace.view(runs, _LEARNING_ROWS)[0], parameters)
         assert parameters is not None
@@ -37,7 +36,7 @@ class Kriging:
     def estimate(self, xi: np.ndarray) -> np.ndarray:
         """The mean at standardized points (N, d). Each run's rows are summed before the points."""
         kernel, runs, axes = self._kernel, self._seen.points, self._subspace.axes
-        table = self._seen.by_run(self._weights, 0.0)
+        table = self._seen.by_run(self._weights)
         of_values, of_slopes = table[:, 0], table[:, 1:] * kernel.metric
         slope = kernel.linear * (of_values @ runs + table[:, 1:].sum(axis=0))
         mean = CONSTANT_VARIANCE * of_values.sum() + xi @ (self._subspace.slope + axes @ slope)
@@ -104,12 +103,6 @@ def left_out(whole: Kriging, runs: Observations, tested: np.ndarray) -> tuple[np
         errors[n] = runs.values[run] - others.estimate(xi[[run]])[0]
         stds[n] = others.std(xi[[run]])[0]
     return errors, stds
-
-
-def solve(factor, right):
-    from scipy.linalg import cho_solve
-
-    return cho_solve((factor, True), right, check_finite=False)
 
 
 def _features(z: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gradpce.recovery.bayes.runs import Runs as Observations
+from gradpce.recovery.bayes.observations import Observations
 from gradpce.statistics.normal_space import NormalSpace
 from gradpce.statistics.predictive import errors_at, posterior_of
 from gradpce.statistics.reliability.conditions import Condition

@@ -1,4 +1,4 @@
-"""Kriging, the curve of a sum and their projection, against differences and plain quadrature."""
+"""Kriging, the single-index model and their projection, against differences and quadrature."""
 
 import itertools
 
@@ -7,13 +7,11 @@ import pytest
 
 from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import HERMITE, LEGENDRE
-from gradpce.recovery.bayes.frame import Frame
-from gradpce.recovery.bayes.kernel import Covariance, Layout
-from gradpce.recovery.bayes.kriging import Predictor
-from gradpce.recovery.bayes.likelihood import Likelihood
-from gradpce.recovery.bayes.link import Link
-from gradpce.recovery.bayes.runs import Runs
+from gradpce.recovery.bayes.kernel import Layout, Likelihood
+from gradpce.recovery.bayes.kriging import ActiveSubspace, Predictor
+from gradpce.recovery.bayes.observations import Observations
 from gradpce.recovery.bayes.screening import Screen
+from gradpce.recovery.bayes.single_index import SingleIndex
 from gradpce.recovery.bayes.terms import Limits
 
 FAMILIES = (HERMITE, LEGENDRE)
@@ -25,13 +23,17 @@ def runs():
     x, y = np.random.default_rng(0).uniform(-1.5, 1.5, (2, 8))
     gradients = np.column_stack([np.cos(x) * y, np.sin(x)])
     gradients[2] = np.nan
-    return Runs(FAMILIES, np.column_stack([x, y]), np.sin(x) * y, gradients, np.arange(8))
+    return Observations(FAMILIES, np.column_stack([x, y]), np.sin(x) * y, gradients, np.arange(8))
 
 
 @pytest.fixture(params=[False, True], ids=["stationary", "turned"])
 def kriging(runs, request):
-    frame = Frame.of(runs, request.param)
-    return frame, Likelihood(frame, not request.param), frame.view(runs, 100)[0]
+    subspace = ActiveSubspace.of(runs, request.param)
+    return (
+        subspace,
+        Likelihood(subspace.sizes, subspace.measured, not request.param),
+        subspace.view(runs, 100)[0],
+    )
 
 
 def test_the_likelihoods_gradient_matches_differences(kriging):
@@ -42,19 +44,10 @@ def test_the_likelihoods_gradient_matches_differences(kriging):
     assert slope == pytest.approx(np.subtract(up, down) / 2e-4, rel=1e-3, abs=1e-3)
 
 
-def test_covariances_with_new_points_are_those_among_the_runs(kriging):
-    _, likelihood, seen = kriging
-    kernel, layout = likelihood.kernel(PARAMETERS), Layout(seen)
-    among = Covariance(kernel, layout).matrix[:, :8]
-    assert kernel.variances(seen.points) == pytest.approx(among.diagonal())
-    among[:8] -= kernel.noise[0] * np.eye(8)
-    assert kernel.between(layout, seen.points) == pytest.approx(among)
-
-
 def test_kriging_meets_the_values_and_the_derivatives(runs, kriging):
-    frame, likelihood, _ = kriging
+    subspace, likelihood, _ = kriging
     kernel = likelihood.kernel(PARAMETERS)._replace(noise=np.full(3, 1e-11))
-    predict = Predictor(kernel, frame, runs).values
+    predict = Predictor(kernel, subspace, runs).values
     slopes = [predict(runs.points + s) - predict(runs.points - s) for s in 1e-3 * np.eye(2)]
     assert predict(runs.points) == pytest.approx(runs.values, abs=1e-4)
     found = np.transpose(slopes)[runs.known] / 2e-3
@@ -62,21 +55,21 @@ def test_kriging_meets_the_values_and_the_derivatives(runs, kriging):
 
 
 def test_krigings_projection_matches_a_tensor_rule(runs, kriging):
-    frame, likelihood, _ = kriging
-    predictor = Predictor(likelihood.kernel(PARAMETERS), frame, runs)
+    subspace, likelihood, _ = kriging
+    predictor = Predictor(likelihood.kernel(PARAMETERS), subspace, runs)
     nodes, weights = zip(*(family.quadrature(100) for family in FAMILIES), strict=True)
     points, basis = np.array(list(itertools.product(*nodes))), Basis.total(FAMILIES, 5)
     expected = (np.outer(*weights).ravel() * predictor.values(points)) @ basis.values(points)
-    assert predictor.products(5).coefficients(basis.indices) == pytest.approx(expected, abs=1e-5)
+    assert predictor.products(5).coefficients(basis) == pytest.approx(expected, abs=1e-5)
 
 
-def test_a_curve_of_a_sum_finds_the_coefficients_of_an_exponential():
+def test_a_single_index_model_finds_the_coefficients_of_an_exponential():
     slope, points = np.array([0.5, 0.3]), np.random.default_rng(0).standard_normal((20, 2))
     values = np.exp(points @ slope)
-    runs = Runs((HERMITE,) * 2, points, values, np.outer(values, slope), np.arange(20))
-    link = Link(runs, Limits.of(runs, None, None))
-    link.add_fold(np.arange(20) < 5)
-    basis, coef = link.part(1e-10)
+    runs = Observations((HERMITE,) * 2, points, values, np.outer(values, slope), np.arange(20))
+    model = SingleIndex(runs, Limits.of(runs, None, None))
+    model.add_fold(np.arange(20) < 5)
+    basis, coef = model.part(1e-10)
     roots = np.sqrt(np.cumprod(np.arange(basis.width).clip(1.0)))
     expected = np.exp(slope @ slope / 2) * (slope**basis.indices / roots[basis.indices]).prod(1)
     assert coef == pytest.approx(expected, abs=2e-3)
@@ -86,6 +79,6 @@ def test_derivatives_point_to_a_pair_far_from_any_term_fitted():
     points = np.random.default_rng(0).uniform(-(3**0.5), 3**0.5, (40, 30))
     term = Basis([LEGENDRE] * 30, [2 * np.eye(30)[4] + 3 * np.eye(30)[21]])
     data = term.values(points)[:, 0], term.gradients(points)[:, :, 0]
-    runs = Runs(term.families, points, *data, np.arange(40))
+    runs = Observations(term.families, points, *data, np.arange(40))
     suggestions = Screen(runs, runs.rows.data, np.ones(runs.n_rows)).suggestions()
     assert list(suggestions[0]) == list(term.indices[0])

@@ -5,29 +5,28 @@ sizes, where they could not learn a correction with as many terms from nothing.
 """
 
 import numpy as np
-from scipy.linalg import cho_solve
 
-from gradpce.recovery.bayes.candidate import Candidate, Part
-from gradpce.recovery.bayes.equations import Equations
-from gradpce.recovery.bayes.posterior import cholesky, leave_out
-from gradpce.recovery.bayes.runs import Runs
+from gradpce.recovery.bayes.gaussian import cholesky, leave_out, solve
+from gradpce.recovery.bayes.observations import Equations, Observations
+from gradpce.recovery.bayes.projection import Part
+from gradpce.recovery.bayes.stacking import Candidate
 from gradpce.recovery.bayes.terms import Limits
 from gradpce.recovery.posterior import Posterior
 
-# The rows on which the variances are learnt, and the most for which a revision is worth trying.
+# The rows on which the variances are learnt, and the most for which this is worth trying.
 _LEARNING_ROWS, MOST_ROWS = 350, 1600
 _STEPS, _INERTIA = 25, 0.01
 # Terms of one total degree and one number of inputs may be too small or too large together.
 _CLASSES = [(1, 1), (2, 1), (2, 2), (3, 1), (3, 2), (3, 3)]
 
 
-class Revision(Candidate):
+class Discrepancy(Candidate):
     """A Gaussian prior on the `coarse` expansion's terms, as a sum of patterns of learnt size.
 
     A pattern is a matrix whose columns span some corrections, or a variance for each term.
     """
 
-    def __init__(self, runs: Runs, limits: Limits, coarse: Posterior) -> None:
+    def __init__(self, runs: Observations, limits: Limits, coarse: Posterior) -> None:
         super().__init__(runs, limits)
         allowed = limits.allows(coarse.basis.indices)
         allowed[1:] &= (coarse.coef[1:] != 0) | coarse.deviations[1:].any(axis=1)
@@ -54,18 +53,12 @@ class Revision(Candidate):
         training = training[np.argsort(order[training], kind="stable")[:_LEARNING_ROWS]]
         parts = self._parts[:, training[:, None], training]
         self._learnt.append(_variances(parts, rows.data[training]))
-        inverse = _inverse(self._parts, self._learnt[-1])
-
-        def blocks(keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
-            return [inverse[np.ix_(own, own)] for own in map(np.flatnonzero(keep).take, groups)]
-
-        errors = leave_out(runs, held, inverse @ rows.data, blocks)[0]
-        self.errors[held] = errors[: held.sum()]
-        self.row_losses.append(float(errors @ errors))
+        factor = _factor(self._parts, self._learnt[-1])
+        self.score(held, leave_out(runs, held, solve(factor, rows.data), factor)[0])
 
     def part(self, error: float) -> Part:
         variances = np.median(self._learnt, axis=0)
-        weighted = _inverse(self._parts, variances) @ self.runs.rows.data
+        weighted = solve(_factor(self._parts, variances), self.runs.rows.data)
         pull = self._equations.transpose_times(weighted)
         moves = [p * pull if p.ndim == 1 else p @ (pull @ p) for p in self._patterns]
         return Part(self._basis, variances[: len(moves)] @ np.array(moves))
@@ -77,7 +70,7 @@ def _variances(parts: np.ndarray, data: np.ndarray) -> np.ndarray:
     variances = (data @ data + 1e-100) / sizes / len(parts)
     least = 1e-12 * variances
     for _ in range(_STEPS):
-        inverse = _inverse(parts, variances)
+        inverse = solve(_factor(parts, variances), np.eye(len(data)))
         weighted = inverse @ data
         seen, expected = parts @ weighted @ weighted, np.tensordot(parts, inverse)
         steps = (variances * seen + _INERTIA) / (variances * np.maximum(expected, 0) + _INERTIA)
@@ -85,9 +78,8 @@ def _variances(parts: np.ndarray, data: np.ndarray) -> np.ndarray:
     return np.asarray(variances)
 
 
-def _inverse(parts: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    factor = cholesky(np.tensordot(variances, parts, 1))
-    return np.asarray(cho_solve((factor, True), np.eye(len(factor)), check_finite=False))
+def _factor(parts: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    return cholesky(np.tensordot(variances, parts, 1))
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:

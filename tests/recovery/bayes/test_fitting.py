@@ -7,6 +7,7 @@ from gradpce.basis.basis import Basis
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, jacobi, laguerre
 from gradpce.models.manufactured import Manufactured
 from gradpce.recovery.bayes import fit_auto
+from gradpce.recovery.intervals import intervals_of
 from gradpce.recovery.l1.design import Design
 from gradpce.recovery.l1.fitting import fit_l1
 
@@ -150,10 +151,11 @@ def test_the_error_estimate_and_the_intervals_are_honest():
         values = smooth(points) + 0.02 * normal_points(40, 1, seed=100 + seed)[:, 0]
         fit = fit_auto(NORMAL, points, values, None)
         ratios.append(fit.cv_rmse / np.hypot(0.02, error(fit, smooth) * np.sqrt(variance)))
-        bounds = np.vstack([fit.intervals.mean, fit.intervals.variance, fit.intervals.sobol_first])
+        found = intervals_of(fit.posterior)
+        bounds = np.vstack([found.mean, found.variance, found.sobol_first])
         truth = np.hstack([mean, variance, first])
         covered.append((bounds[:, 0] <= truth) & (truth <= bounds[:, 1]))
-        widths.append(np.ptp(fit.intervals.mean))
+        widths.append(np.ptp(found.mean))
     assert 1 / 1.5 < np.median(ratios) < 1.5
     assert np.mean(covered) > 0.85
     assert np.median(widths) < 2 * 1.96 * np.sqrt(variance / 40) / 4  # a quarter of Monte Carlo's
@@ -163,7 +165,7 @@ def test_a_constant_has_no_variance():
     fit = fit_auto(NORMAL, normal_points(7), np.full(7, 0.1), np.zeros((7, 4)))
     assert list(fit.coef) == [0.1]
     assert fit.cv_rmse == 0
-    assert not fit.intervals.variance.any()
+    assert not intervals_of(fit.posterior).variance.any()
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
@@ -196,3 +198,10 @@ def test_a_candidate_that_explodes_beyond_the_runs_does_not_end_the_fit():
     fit = fit_auto([HERMITE] * 8, points, np.sum(points**6, axis=1), None)
     # The sixth moment of a standard normal variable is 15.
     assert fit.coef[0] == pytest.approx(8 * 15, rel=1e-6)
+
+
+def test_a_candidate_that_breaks_down_drops_out():
+    x = np.random.default_rng(0).uniform(-1, 1, (12, 3))
+    gradients = np.column_stack([1e-5 * np.cos(1e4 * x[:, 0]), np.zeros((12, 2))])
+    fit = fit_auto([LEGENDRE] * 3, x, 1e-9 * np.sin(1e4 * x[:, 0]), gradients)
+    assert 3e-10 < fit.cv_rmse < np.inf

@@ -1,4 +1,4 @@
-"""Fit y = g(u(x)) + v(x), for a curve g and two sums u and v of functions of one input each.
+"""A single-index model y = g(u) + v, for a curve g and sums u and v of functions of one input.
 
 That form holds ridges, fronts, single peaks and products, whose expansions are far from sparse.
 g is a sum of exponentials, real and complex, so that g(u) is a sum of products.
@@ -7,11 +7,15 @@ g is a sum of exponentials, real and complex, so that g(u) is a sum of products.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, solve_triangular
+from scipy.linalg import lapack
 
 from gradpce.basis.basis import Basis
-from gradpce.recovery.bayes.posterior import cholesky, leave_out
-from gradpce.recovery.bayes.runs import Runs
+from gradpce.recovery.bayes.gaussian import cholesky, leave_out, solve
+from gradpce.recovery.bayes.kriging import ActiveSubspace
+from gradpce.recovery.bayes.observations import Observations
+from gradpce.recovery.bayes.projection import Part, Products, gauss_rule, project
+from gradpce.recovery.bayes.stacking import Candidate
+from gradpce.recovery.bayes.terms import Limits
 
 # u has variance 1. The waves follow any shape among the runs, and the growths carry it outside.
 _WAVES = np.append(0.15, 0.4 * np.arange(1, 25))
@@ -23,6 +27,11 @@ _BAND = 1 + len(_GROWTHS) + np.tile(np.arange(len(_WAVES)) // 2, 2)
 _BAND = np.append(np.arange(1 + len(_GROWTHS)), _BAND)
 _SPECTRUM = np.append(np.full(1 + len(_GROWTHS), 0.1), np.tile(1 / (0.5 + _WAVES**2) ** 3, 2))
 _LEAST_NOISE = 1e-12
+_TERMS, _HIGHEST_DEGREE, _MOST_ROWS = 100, 12, 1200
+_TERMS_PER_ROW = 1.5
+_TRIAL_STEPS, _STEPS = 4, 20
+# Beyond this share of an input's distribution, its powers above the first stop growing.
+_FAR_TAIL = 1e-4
 
 
 class State(NamedTuple):
@@ -41,7 +50,7 @@ class Curve:
     `terms` are powers of single inputs, without the constant. `inner` is a first guess of u.
     """
 
-    def __init__(self, runs: Runs, terms: Basis, inner: np.ndarray) -> None:
+    def __init__(self, runs: Observations, terms: Basis, inner: np.ndarray) -> None:
         self.terms = terms
         inputs, degrees = terms.indices.argmax(axis=1), terms.indices.max(axis=1)
         # Parameters with the same label, in either labelling, have their variances scaled together.
@@ -56,7 +65,7 @@ class Curve:
         self._use(runs)
         self.state = self._state(inner)
 
-    def switch_to(self, runs: Runs) -> None:
+    def switch_to(self, runs: Observations) -> None:
         self._use(runs)
         self.state = self._state(self.state.inner)
 
@@ -70,30 +79,15 @@ class Curve:
             if idle == 2:
                 break
 
-    def leave_out(self, runs: Runs, held: np.ndarray) -> np.ndarray:
-        """Return the errors and variances (2, held) of values left out in turn, to first order."""
+    def leave_out(self, runs: Observations, held: np.ndarray) -> np.ndarray:
+        """Return the errors of the `held` values, left out in turn, to first order."""
         self._use(runs)
         jacobian, factor, _, residual = self._linearized(self._state(self.state.inner, self.state))
         noise = self._noise[self._kind]
+        columns = jacobian[held[self._sample]].T
+        return leave_out(runs, held, residual / noise, factor, columns, noise)[0][: held.sum()]
 
-        def blocks(keep: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
-            rows = jacobian[keep].T / noise[keep]
-            root = solve_triangular(factor, rows, lower=True, check_finite=False).T
-            return [np.diag(1 / noise[keep][own]) - root[own] @ root[own].T for own in groups]
-
-        return np.array(leave_out(runs, held, residual / noise, blocks))[:, : held.sum()]
-
-    def variances(self, points: np.ndarray) -> np.ndarray:
-        """Return the variance of a new value at each point, to first order."""
-        inner, outer, *_ = self.state
-        factor, own = self._linearized(self.state)[1], self.terms.values(points)
-        shapes = exponentials(own @ inner)
-        slope = (shapes @ (RATES * outer[len(inner) :])).real
-        jacobian = np.hstack([slope[:, None] * own, own, shapes.real])
-        root = solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
-        return (root**2).sum(axis=0) + self._noise[0]
-
-    def _use(self, runs: Runs) -> None:
+    def _use(self, runs: Observations) -> None:
         self._sample, group, self._data = runs.rows
         self._count, self._kind = len(runs), np.minimum(group, 1)
         self._design = design(self.terms, runs)
@@ -117,7 +111,7 @@ class Curve:
         root = self._noise[self._kind] ** -0.5
         scaled = columns * root[:, None]
         factor = cholesky(scaled.T @ scaled + np.diag(1 / self._variances[first:]))
-        return factor, cho_solve((factor, True), scaled.T @ (data * root), check_finite=False)
+        return factor, solve(factor, scaled.T @ (data * root))
 
     def _linearized(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Return the Jacobian, the posterior's factor and mean, and the residual, about `state`."""
@@ -160,10 +154,100 @@ def exponentials(u: np.ndarray) -> np.ndarray:
     return PHASES * np.exp(np.clip(u, -30, 30)[:, None] * RATES)
 
 
-def design(terms: Basis, runs: Runs) -> np.ndarray:
+def design(terms: Basis, runs: Observations) -> np.ndarray:
     """Return the matrix (rows, terms) of powers of single inputs."""
     rows, table = terms.factors[:, 0], terms.table(runs.points)
     slopes = terms.derivative_matrices @ table.reshape(terms.dimension, terms.width, -1)
     sample, group = runs.rows.sample[len(runs) :], runs.rows.group[len(runs) :]
     own = group[:, None] - 1 == rows // terms.width
     return np.vstack([table[rows].T, slopes.reshape(table.shape)[rows].T[sample] * own])
+
+
+class SingleIndex(Candidate):
+    """Fits a `Curve` in each fold."""
+
+    specialist = True
+
+    def __init__(self, runs: Observations, limits: Limits) -> None:
+        super().__init__(runs, limits)
+        d = limits.dimension
+        top = int(np.clip(min(_TERMS, _TERMS_PER_ROW * runs.n_rows) // d, 2, _HIGHEST_DEGREE))
+        powers = np.vstack([n * np.eye(d, dtype=np.int16) for n in range(1, top + 1)])
+        self._terms = Basis(runs.families, powers[limits.allows(powers)])
+        self._curves: list[Curve] = []
+
+    def add_fold(self, held: np.ndarray) -> None:
+        training = self.runs.subset(~held).thinned(_MOST_ROWS)
+        curves = [Curve(training, self._terms, u) for u in _guesses(training, self._terms)]
+        for curve in curves:
+            curve.learn(_TRIAL_STEPS)
+        curve = max(curves, key=lambda curve: curve.evidence)
+        curve.learn(_STEPS)
+        self._curves.append(curve)
+        if self.runs.n_rows > _MOST_ROWS:
+            self.errors[held] = self.runs.values[held] - _values(curve, self.runs.points[held])
+        else:
+            self.errors[held] = curve.leave_out(self.runs, held)
+
+    def part(self, error: float) -> Part:
+        for curve in self._curves:
+            curve.switch_to(self.runs.thinned(3 * _MOST_ROWS))
+            curve.learn(1)
+        curve = max(self._curves, key=lambda curve: curve.evidence)
+        curve.learn(_STEPS // 2)
+        products = _products(curve, self.limits.top_degree)
+        part, self.lost = project(
+            products, lambda x: _values(curve, x), self.runs, self.limits, error
+        )
+        return part
+
+
+def _guesses(runs: Observations, terms: Basis) -> list[np.ndarray]:
+    """Guess u as the direction of the gradients, and as a logarithm of the output."""
+    matrix, (sample, group, data) = design(terms, runs), runs.rows
+    degrees, values, is_value = terms.indices.max(axis=1), runs.values, group == 0
+    matrix[is_value] -= matrix[is_value].mean(axis=0)
+
+    def regress(data: np.ndarray, weights: np.ndarray, decay: float) -> np.ndarray:
+        data = data - is_value * data[is_value].mean()
+        weighted = matrix.T * (weights / weights.mean())
+        penalty = np.diag(0.1 * terms.dimension * decay ** (degrees - 1.0))
+        return np.linalg.solve(weighted @ matrix + penalty, weighted @ data) + 1e-12
+
+    straight = regress(data, np.ones(len(data)), 1e4)
+    if runs.known.any():
+        subspace = ActiveSubspace.of(runs, turned=True)
+        direction = subspace.axes[:, np.argmax(subspace.sizes * subspace.measured)]
+        straight = np.where(degrees == 1, direction[terms.indices.argmax(axis=1)], 0) + 1e-12
+    sign = np.sign(values.mean() - np.median(values)) or 1.0
+    heights = sign * values - np.min(sign * values)
+    heights += 0.1 * np.median(heights) + 1e-9
+    logarithm = np.where(is_value, np.log(heights)[sample], sign * data / heights[sample])
+    return [straight, regress(logarithm, heights[sample] ** 0.5, 2.0)]
+
+
+def _by_input(curve: Curve, coef: np.ndarray, degree: int) -> np.ndarray:
+    table, indices = np.zeros((curve.terms.dimension, degree + 1)), curve.terms.indices
+    table[indices.argmax(axis=1), indices.max(axis=1)] = coef[: len(indices)]
+    return table
+
+
+def _values(curve: Curve, points: np.ndarray) -> np.ndarray:
+    inner, outer, *_ = curve.state
+    u, v = curve.terms.evaluate(points, np.column_stack([inner, outer[: len(inner)]])).T
+    return (exponentials(u) @ outer[len(inner) :]).real + v
+
+
+def _products(curve: Curve, degree: int) -> Products:
+    inner, outer, *_ = curve.state
+    families, top = curve.terms.families, curve.terms.width - 1
+    rates, same = np.unique(RATES, return_inverse=True)
+    means = (same == np.arange(len(rates))[:, None]) @ (PHASES * outer[len(inner) :])
+    ratios = np.empty((len(families), degree + 1, len(rates)), complex)
+    for k, (family, coef) in enumerate(zip(families, _by_input(curve, inner, top), strict=True)):
+        nodes, rule = gauss_rule(family, degree)
+        near = np.clip(nodes, *family.ppf([_FAR_TAIL, 1 - _FAR_TAIL]))
+        u = coef[1] * nodes + family.values(near, top)[:, 2:] @ coef[2:]
+        integrals = rule @ np.exp(np.clip(u, -10, 10)[:, None] * rates)
+        ratios[k], means = integrals / integrals[0], means * integrals[0]
+    return Products(_by_input(curve, outer, degree), means, ratios)

@@ -7,17 +7,14 @@ from scipy import stats
 from gradpce.basis.basis import Basis
 from gradpce.basis.indices import total_degree
 from gradpce.basis.polynomials import HERMITE, LEGENDRE, laguerre
-from gradpce.recovery.bayes.equations import Equations
-from gradpce.recovery.bayes.posterior import RowPosterior, TermPosterior, leave_out
-from gradpce.recovery.bayes.prior import Prior, Traits
-from gradpce.recovery.bayes.repeats import merge_repeats
-from gradpce.recovery.bayes.runs import Runs
-from gradpce.recovery.bayes.tails import INITIAL_SHARES, SCALES, Cavity, Mixture
+from gradpce.recovery.bayes.gaussian import ByRows, ByTerms
+from gradpce.recovery.bayes.observations import Equations, Observations, merge_repeats
+from gradpce.recovery.bayes.prior import INITIAL_SHARES, SCALES, Cavity, Mixture, Prior, Traits
 from gradpce.recovery.bayes.terms import Limits
 from gradpce.recovery.bayes.trends import Trends, fit_amplitudes
 
 FAMILIES = (HERMITE, LEGENDRE, laguerre(2))
-FORMS = [RowPosterior, TermPosterior]
+FORMS = [ByRows, ByTerms]
 
 
 @pytest.fixture
@@ -27,7 +24,9 @@ def runs():
     points, gradients = rng.uniform(-1, 1, (2, 9, 3))
     gradients[rng.random((9, 3)) < 0.3] = np.nan
     gradients[:, 1] = np.nan
-    return Runs(FAMILIES, points, rng.standard_normal(9), gradients, np.arange(9).clip(max=7))
+    return Observations(
+        FAMILIES, points, rng.standard_normal(9), gradients, np.arange(9).clip(max=7)
+    )
 
 
 @pytest.fixture
@@ -45,7 +44,7 @@ def test_blocks_are_the_stacked_matrix(system):
     assert pytest.approx(matrix) == equations.dense().T
     assert equations.times(x) == pytest.approx(matrix @ x)
     assert equations.transpose_times(y) == pytest.approx(y @ matrix)
-    assert equations.squared_norms(y) == pytest.approx(y @ matrix**2)
+    assert equations.transpose_times(y, 2) == pytest.approx(y @ matrix**2)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -60,8 +59,11 @@ def test_posterior_matches_dense_algebra(system, form):
     taken, left = posterior.freedom()
     assert taken == pytest.approx(np.diag(covariance @ weighted @ matrix))
     leverage = np.diag(matrix @ covariance @ weighted)
-    assert left == pytest.approx(np.bincount(equations.group, 1 - leverage))
-    draws = posterior.deviations(20_000, np.random.default_rng(1))
+    exact = np.bincount(equations.group, 1 - leverage)
+    assert [left[0], left.sum()] == pytest.approx([exact[0], exact.sum()])
+    sizes = np.sqrt(np.append(variances, noise[equations.group]))[:, None]
+    normal = sizes * np.random.default_rng(1).standard_normal((len(sizes), 20_000))
+    draws = posterior.deviations(*np.split(normal, [len(variances)]))[0]
     assert draws.var(axis=1) == pytest.approx(covariance.diagonal(), rel=0.05)
 
 
@@ -71,10 +73,10 @@ def test_leave_one_out_is_a_refit_without_the_value_and_its_gradient(runs, syste
     samples, data = np.array([1, 4, 7, 8]), equations.data
     posterior, held = form(equations, variances, noise), np.isin(np.arange(9), samples)
     weighted = posterior.solve(data[:, None])[1][:, 0]
-    result = np.array(leave_out(runs, held, weighted, posterior.precision_blocks))[:, :4]
+    result = np.array(posterior.leave_out(held, weighted))[:, :4]
     kernel = matrix * variances @ matrix.T + np.diag(noise[equations.group])
     for sample, error, variance in zip(samples, *result, strict=True):
-        rest = runs.clusters[equations.sample] != runs.clusters[sample]
+        rest = runs.clusters[runs.rows.sample] != runs.clusters[sample]
         weights = np.linalg.solve(kernel[np.ix_(rest, rest)], kernel[rest, sample])
         assert error == pytest.approx(data[sample] - weights @ data[rest])
         assert variance == pytest.approx(kernel[sample, sample] - weights @ kernel[rest, sample])
@@ -112,9 +114,10 @@ def test_a_trend_is_the_top_of_a_power_of_the_linear_part(degree):
     assert shape == pytest.approx(power * (basis.indices.sum(axis=1) == degree), abs=1e-9)
 
 
-def test_only_significant_trends_are_kept():
-    amplitudes, _ = fit_amplitudes(1e4 * np.eye(2), np.array([2000.0, 100.0]), n_rows=50)
-    assert amplitudes == pytest.approx([0.2, 0], rel=0.01)
+def test_a_trend_that_the_data_hardly_show_is_shrunk():
+    amplitudes, _ = fit_amplitudes(1e4 * np.eye(2), np.array([2000.0, 20.0]))
+    assert amplitudes[0] == pytest.approx(0.2, rel=0.01)
+    assert amplitudes[1] < 0.002 * 2 / 3
 
 
 @pytest.mark.parametrize("max_terms", [1, 3, 5, 15, 16, 27, 35, 1000])

@@ -1,3 +1,0 @@
-from gradpce.recovery.posterior import Posterior
-
-Uncertainty = Posterior  # MOVED
