@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gradpce.data import Runs
 from gradpce.diagnostics import Diagnostic, gradients, sampling, values
 from gradpce.phrases import counted
 from gradpce.surrogate import transforms
@@ -19,6 +20,8 @@ _NO_BETTER = 0.95
 _FEWEST_POINTS, _EXACT = 8, 1e-6
 # Below this error a logarithm has little to gain, and a gain of less than this factor is not clear.
 _GOOD_ENOUGH, _CLEARLY = 0.005, 0.4
+# A derivative that is this many errors off a fit's contradicts it. A refit must gain this factor.
+_FAR, _BETTER = 20, 0.7
 _MUCH_CUT = 0.02
 
 
@@ -77,26 +80,37 @@ def _solve(fitter: Fitter, output: int, one: Candidate) -> Iterator[Diagnostic]:
 
 
 def _gradients(fitter: Fitter, output: int, one: Candidate, in_full: bool) -> Iterator[Diagnostic]:
-    """A strong nonlinearity can look like a modest factor, so that must also improve a refit."""
     runs, fit = fitter.transformed(output, one.transform), one.fit
     if not runs.has_gradients:
         return
     distinct = runs.take(runs.distinct)
     data = distinct.points, distinct.values[:, 0], distinct.gradients[:, 0]
     found = gradients.between_neighbours(*data)
+    # A strong nonlinearity can look like a modest factor, which must therefore be borne out.
     gross = any(not 0.1 < mismatch.factor < 10 for mismatch in found)
-    testable = in_full and fit.cv_rmse >= 0 and not abs(one.coarse_weight) > 0
-    if not found and testable:
-        found = gradients.against_terms(*data, fit.basis, fit.coef, fit.cv_rmse)
-    if found and not gross and testable and one.cv_error > _EXACT:
-        factors = np.ones(runs.points.shape[1])
-        for inputs, factor in found:
-            factors[list(inputs)] = factor if np.isfinite(factor) else np.nan
-        corrected = replace(runs, gradients=runs.gradients * factors)
-        (refit,) = fit_outputs(fitter.training.joint.families, corrected, fitter.settings)
-        gross = refit.cv_rmse < 0.7 * fit.cv_rmse
-    if gross or in_full and (not testable or one.cv_error <= _EXACT):
-        yield from gradients.diagnostics(found, output)
+    if not gross and not in_full:
+        return
+    if not gross and fit.cv_rmse >= 0 and not abs(one.coarse_weight) > 0:
+        found = found or gradients.against_terms(*data, fit.basis, fit.coef, fit.cv_rmse)
+        found = found if found and _borne_out(fitter, runs, one, found) else []
+    yield from gradients.diagnostics(found, output)
+
+
+def _borne_out(fitter: Fitter, runs: Runs, one: Candidate, found: list[gradients.Mismatch]) -> bool:
+    """Whether the fit is far from those gradients, or is clearly better once they are corrected."""
+    factors, fit = np.ones(runs.points.shape[1]), one.fit
+    for inputs, factor in found:
+        factors[list(inputs)] = factor if np.isfinite(factor) else np.nan
+    misfit = (runs.gradients[:, 0] - fit.basis.evaluate_gradient(runs.points, fit.coef))[
+        :, factors != 1
+    ]
+    if np.nanmedian(abs(misfit)) > _FAR * max(fit.cv_rmse, _EXACT * np.linalg.norm(fit.coef[1:])):
+        return True
+    if one.cv_error <= _EXACT:
+        return False
+    corrected = replace(runs, gradients=runs.gradients * factors)
+    (refit,) = fit_outputs(fitter.training.joint.families, corrected, fitter.settings)
+    return refit.cv_rmse < _BETTER * fit.cv_rmse
 
 
 def _logarithm(fitter: Fitter, output: int, plain: Candidate) -> Iterator[Diagnostic]:
