@@ -63,7 +63,8 @@ class Fitter:
             wanted = [k for k in new if position == 0 or self._worth_trying(k, position)]
             told = part(progress, position * share, share)
             for k, one in zip(wanted, self._fit(wanted, option, told), strict=True):
-                best[k] = one if position == 0 or _better(one, best[k]) else best[k]
+                if position == 0 or _better(one, best[k], self.training.runs.values[:, k]):
+                    best[k] = one
         for k in new if self.coarse else ():
             best[k] = self._with_coarse(k, best[k])
         return [best[k] for k in outputs]
@@ -179,11 +180,18 @@ def in_better_variables(
     return other if np.prod(np.divide(*errors)) > 2 else fitter
 
 
-def _better(new: Candidate, old: Candidate) -> bool:
+def _better(new: Candidate, old: Candidate, values: np.ndarray) -> bool:
+    """The stated errors see regions without runs, and the held-out ones need no model."""
     if old.cut > 0 == new.cut:
         return new.error < _WORTH_A_BOUND * math.hypot(old.error, old.cut)
+    scores = [
+        math.sqrt(one.error) * root_mean_square(values - one.transform.inverse(held_out)) ** 0.5
+        if (held_out := one.fit.held_out) is not None
+        else one.error
+        for one in (new, old)
+    ]
     worth = 1.0 if old.transform.link else _WORTH_A_TRANSFORM
-    return old.cv_error > _EXACT and new.error < worth * old.error
+    return old.cv_error > _EXACT and scores[0] < worth * scores[1]
 
 
 def _norm(coef: np.ndarray) -> float:
