@@ -39,7 +39,7 @@ def fitter_of(
                 "Use delta='cv', or name the transform"
             )
         options = options[:1]
-    cheap = coarse and Coarse(coarse, training, settings)
+    cheap = Coarse(coarse, training, settings) if coarse else None
     training = cheap.training if cheap else training
     return Fitter(training, settings, options, transform == "auto", cheap)
 

@@ -73,7 +73,7 @@ class Decomposition:
     def is_isolated(self, position: int) -> bool:
         """Whether no other output is much like this one."""
         values = self._data[:, : self._n]
-        return np.count_nonzero(abs(values @ values[position]) > 0.9 * self._n) < 2
+        return bool(np.count_nonzero(abs(values @ values[position]) > 0.9 * self._n) < 2)
 
     def add(self, position: int, transform: Transform, fit: Fit) -> float:
         """Regress all outputs on one more `fit`, and return that fit's relative error."""

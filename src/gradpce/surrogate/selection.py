@@ -177,7 +177,7 @@ def in_better_variables(
     if not np.isfinite(other.training.xi).all():
         return fitter
     errors = [[max(one.cv_error, 1e-5) for one in fits] for fits in (before, other.best(outputs))]
-    return other if np.prod(np.divide(*errors)) > 2 else fitter
+    return other if np.prod(np.divide(errors[0], errors[1])) > 2 else fitter
 
 
 def _better(new: Candidate, old: Candidate, values: np.ndarray) -> bool:

@@ -203,7 +203,7 @@ def limits_of(bounds: Any, outputs: Sequence[str]) -> tuple[np.ndarray, np.ndarr
 def pair_of(pair: Any) -> tuple[float, float]:
     """One pair of `bounds` as numbers. None leaves a side open."""
     try:
-        low, high = () if isinstance(pair, str) else pair
+        low, high = [pair] if isinstance(pair, str) else pair
         low, high = float(-np.inf if low is None else low), float(np.inf if high is None else high)
     except (TypeError, ValueError):
         low = high = np.nan

@@ -73,7 +73,8 @@ def read_npz(content: bytes, layout: Layout) -> Table:
 
 def side_by_side(tables: Sequence[Table], paths: Sequence[object]) -> Table:
     """The columns of all `tables`, whose rows are the same runs. A shared title must agree."""
-    first, columns = tables[0], {}
+    first = tables[0]
+    columns: dict[str, Sequence[object]] = {}
     for table, path in zip(tables, paths, strict=True):
         if len(table.numbers) != len(first.numbers):
             raise InputError(
