@@ -182,13 +182,14 @@ def test_bounds_reach_the_results_and_the_saved_surrogate(gradpce, option):
 
 
 def test_a_curve_s_axis_reaches_show_and_predict(gradpce, runs):
-    at = np.array([0.5, 1, 2, 4])
+    at = np.array([0.0, 1, 2, 4])
     Y = pd.DataFrame(np.outer(runs.c, at)).add_prefix("T_")
     pce = SparsePCE(read_inputs("inputs.yaml"), method="l1", degree=1)
     pce.fit(runs[list("abc")], Y, axes={"T": ("time", at)}).save("T.pce")
+    assert pce.warnings_ == []
     assert "T_3 (time 4)" in gradpce("show T.pce").out
     assert json.loads(gradpce("show T.pce --json").out)["axes"]["T"]["points"] == at.tolist()
-    assert "time 0.5 to 4" in gradpce("predict T.pce runs.csv").err
+    assert "time 0 to 4" in gradpce("predict T.pce runs.csv").err
     long = pd.DataFrame(json.loads(gradpce("predict T.pce runs.csv --long --gradients --json").out))
     assert len(long) == 120
     np.testing.assert_allclose(long[["T", "dT/dc"]].T, [long.c * long.time, long.time], atol=1e-6)

@@ -1,5 +1,6 @@
 """Run the checks that go with a fit. Those that cost a second fit are made only on suspicion."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -51,8 +52,12 @@ def after_fit(fitter: Fitter, shared: Shared, expansion: Expansion) -> Iterator[
         if output in (tried if tried is outputs else [tried[len(tried) // 2]]):
             yield from _logarithm(fitter, output, one)
     constant = np.ptp(runs.values, axis=0) <= 4 * np.finfo(float).eps * abs(runs.values[0])
+    # A curve's start or a field's wall, such as T_0 beside T_1, is meant to be constant.
+    stems = [re.sub(r"_\d+$", "_", name) for name in runs.names.outputs]
+    varying = {stem for stem, fixed in zip(stems, constant, strict=True) if not fixed}
     for output in np.flatnonzero(constant & (errors == 0)).tolist():
-        yield Diagnostic("constant", output, facts={"value": runs.values[0, output]})
+        if stems[output] not in varying:
+            yield Diagnostic("constant", output, facts={"value": runs.values[0, output]})
     for output in np.flatnonzero(errors >= _NO_BETTER).tolist():
         yield Diagnostic("no better than the mean", output, facts={"error": errors[output]})
 
