@@ -17,8 +17,8 @@ from gradpce import SparsePCE
 from gradpce.basis.basis import Basis
 from gradpce.data import Runs
 from gradpce.errors import GradpceWarning, InputError
-from gradpce.recovery.design import Design
-from gradpce.recovery.l1 import fit_l1
+from gradpce.recovery.l1.design import Design
+from gradpce.recovery.l1.fitting import fit_l1
 
 # These tests use good data, so any warning is a false alarm.
 pytestmark = pytest.mark.filterwarnings("error::gradpce.errors.GradpceWarning")

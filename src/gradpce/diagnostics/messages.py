@@ -104,11 +104,6 @@ TEMPLATES = {
         "between those levels. Its stated error and intervals include a guess at that. Add runs "
         "at other values, such as random ones"
     ),
-    "runs leave out regions": (
-        "the runs leave out regions or combinations of the inputs where the fit of {output} is "
-        "far less sure than at the runs. Its stated error includes a guess at that. Add runs "
-        "drawn from the inputs' distributions"
-    ),
     "logarithm": (
         "the logarithm of {output} is much easier to fit: the cross-validated error would fall "
         "from {error:.1%} to {lower}. Set transform to 'log' or 'auto'"

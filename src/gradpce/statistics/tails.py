@@ -26,7 +26,7 @@ _FAR_SCORES = np.array([4.0, 5.0, 6.0])
 # The growth is read from marks, each this many times as far out as the next.
 _STRIDE = 2.0
 _MARKS = _STRIDE ** -np.arange(4.0)
-_EXACT, _POOR = 1e-6, 0.5
+_EXACT, _POOR = 1e-6, 0.3
 # The change in a power, from the inner marks to the outer, that still counts as none.
 _STEADY = 0.1
 _LEAST_DEGREE_OF_A_POLE = 3
@@ -98,7 +98,7 @@ class _Lines:
             median, last = at_scores(self._law, [0, self._ends[side]])
             power = self._growth(median + (last - median) * _MARKS)[1]
             # A fit that explains little cannot show that the output is spared a long tail.
-            power = np.where(np.isnan(power) & (self._errors > _POOR), 1, _rounded(power))
+            power = np.fmax(_rounded(power), np.where(self._errors > _POOR, 1, np.nan))
             order = np.fmin(order, tail_indices(self._law)[side > 0] / power)
         return order
 

@@ -22,7 +22,7 @@ _FEWEST_POINTS, _EXACT = 8, 1e-6
 # Below this error a logarithm has little to gain, and a gain of less than this factor is not clear.
 _GOOD_ENOUGH, _CLEARLY = 0.005, 0.4
 # A derivative that is this many errors off a fit's contradicts it. A refit must gain this factor.
-_FAR, _BETTER = 20, 0.7
+_FAR, _BETTER = 20, 0.5
 _MUCH_CUT = 0.02
 
 
@@ -77,7 +77,7 @@ def _solve(fitter: Fitter, output: int, one: Candidate) -> Iterator[Diagnostic]:
         facts = {"points": counted(n_points, "point"), "dimension": counted(dimension, "input")}
         facts["gradients"] = ", or gradients" if no_line else ""
         yield Diagnostic("too few runs", output, facts=facts)
-    yield from (replace(found, output=output) for found in getattr(fit, "diagnostics", ()))
+    yield from (replace(found, output=output) for found in fit.diagnostics)
     if one.cut > _MUCH_CUT * one.spread:
         yield Diagnostic("past the bounds", output, facts={"share": one.cut / one.spread})
     if one.coarse_weight == 0 and not one.cv_error < _EXACT:
@@ -102,16 +102,20 @@ def _gradients(fitter: Fitter, output: int, one: Candidate, in_full: bool) -> It
 
 
 def _borne_out(fitter: Fitter, runs: Runs, one: Candidate, found: list[gradients.Mismatch]) -> bool:
-    """Whether the fit is far from those gradients, or is clearly better once they are corrected."""
+    """Whether the fit, or else a second one with corrected gradients, confirms the mismatch."""
     factors, fit = np.ones(runs.points.shape[1]), one.fit
     for inputs, factor in found:
         factors[list(inputs)] = factor if np.isfinite(factor) else np.nan
-    misfit = (runs.gradients[:, 0] - fit.basis.evaluate_gradient(runs.points, fit.coef))[
-        :, factors != 1
-    ]
-    if np.nanmedian(abs(misfit)) > _FAR * max(fit.cv_rmse, _EXACT * np.linalg.norm(fit.coef[1:])):
+    fitted, wrong = fit.basis.evaluate_gradient(runs.points, fit.coef), factors != 1
+    before, after = (
+        np.nanmedian(abs(runs.gradients[:, 0] * x - fitted)[:, wrong])
+        for x in (1, np.nan_to_num(factors, nan=1))
+    )
+    error = max(fit.cv_rmse, _EXACT * float(np.linalg.norm(fit.coef[1:])))
+    # An accurate fit that is far from the given derivatives, or from the corrected ones, decides.
+    if before > _FAR * error and (after < _BETTER * before or np.isnan(factors).any()):
         return True
-    if one.cv_error <= _EXACT:
+    if one.cv_error <= _EXACT or after > max(_FAR / 2 * error, _FAR * before):
         return False
     corrected = replace(runs, gradients=runs.gradients * factors)
     (refit,) = fit_outputs(fitter.training.joint.families, corrected, fitter.settings)

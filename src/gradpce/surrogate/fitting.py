@@ -10,9 +10,9 @@ from gradpce.basis.basis import Basis
 from gradpce.basis.indices import count_terms
 from gradpce.basis.polynomials import Family
 from gradpce.data import Runs, is_constant
-from gradpce.recovery.design import Design
 from gradpce.recovery.fit import Fit, Progress
 from gradpce.recovery.folds import RandomState
+from gradpce.recovery.l1.design import Design
 from gradpce.recovery.posterior import Posterior
 from gradpce.surrogate.methods import METHODS, Method
 from gradpce.surrogate.progress import part

@@ -18,7 +18,7 @@ from gradpce.surrogate.transforms import Transform
 # A plain polynomial has exact statistics, so a transform must lower the error by this factor.
 _WORTH_A_TRANSFORM = 0.9
 # One that passes a bound is known to be wrong there, and must be this many times as accurate.
-_WORTH_A_BOUND = 2.0
+_WORTH_A_BOUND = 3.0
 _SETTLED, _EXACT = 0.8, 1e-9
 
 
