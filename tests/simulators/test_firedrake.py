@@ -183,3 +183,9 @@ def test_a_mesh_that_cannot_be_built_blames_no_sample(tmp_path):
         pytest.raises(InputError, match="mesh: broken_mesh failed.*plate.msh"),
     ):
         model.run([1, 2, 3], gradient=False)
+
+
+def test_the_first_version_of_the_file_of_meshes_opens():
+    points, lines, outputs = load_meshes(HERE.parent / "fixtures/meshes-v1")["u"]
+    assert points[lines, 0].tolist() == [[0, 0.5], [0.5, 1]]
+    assert outputs.tolist() == [[0], [1], [2]]
