@@ -167,6 +167,7 @@ def report_outputs(samples):
             solve = partial(diffusion, steps=steps, nonlinear=nonlinear)
             mesh = fd.UnitSquareMesh(cells, cells)
             one, every = (Problem(mesh, solve, "abcd", outputs=[x]) for x in ("number", many))
+            one._next_collection = every._next_collection = np.inf  # It would land on any run.
             runs = [(one, False), (one, True), (every, True)]
             times, results = milliseconds([partial(p.run, gradient=g) for p, g in runs], points)
             last = results[2][0]

@@ -34,9 +34,10 @@ class WrongGradient(InputError):
 
 
 class _NoGradient(InputError):
-    """The check could not be made, since no run gave a gradient. `has_values` if one gave those."""
+    """The check could not be made, since no run gave a gradient."""
 
-    has_values = False
+    # Why the gradient is missing, if a run did give values.
+    missing: str | None = None
 
 
 class Neighbourhood:
@@ -57,7 +58,7 @@ class Neighbourhood:
         shifts = np.random.default_rng(0).uniform(-0.8, 0.8, (_STARTS, len(self.places)))
         # Never the very middle, where symmetry makes derivatives vanish and kinks are put.
         shifts[0] /= 4
-        has_values = False
+        missing = None
         for shift in shifts:
             start = self.moved(shift)
             try:
@@ -67,7 +68,7 @@ class Neighbourhood:
                 continue
             if result.gradients is not None:
                 break
-            cause, has_values = result.gradient_failure, True
+            cause = missing = result.gradient_failure
             if _UNTAPED in str(cause):
                 raise WrongGradient(str(cause))
         else:
@@ -75,7 +76,7 @@ class Neighbourhood:
                 f"the gradient cannot be checked, since {_STARTS} runs near the middle of the "
                 f"inputs' ranges all failed. The last: {cause}"
             )
-            refusal.has_values = has_values
+            refusal.missing = missing
             raise refusal
         self.point, self.scales = start, self.scales * (1 - np.abs(shift))
         self.values, self.outputs = result.values, result.names
@@ -116,9 +117,9 @@ def check_gradient(simulator: Simulator, point: Point, scales: Sequence[float] |
     try:
         around = Neighbourhood(simulator, point, scales)
     except _NoGradient as error:
-        if not error.has_values:
+        if not error.missing:
             raise
-        return f"Warning: the runs give values alone, and {error}"
+        return f"Warning: the runs give values alone, and no gradient: {error.missing}"
     simulator.check_adjoint(around)
     worst = _compare(around, _DIRECTIONS)
     if worst > simulator.gradient_tolerance:

@@ -25,8 +25,8 @@ import firedrake.adjoint as fa  # noqa: E402
 import ufl  # noqa: E402
 
 _REMEDY = (
-    "The value is kept. Write that step with solve, assemble, interpolate or assign. If it plays "
-    "no part in the result, put it under `with firedrake.adjoint.stop_annotating():`."
+    "Write that step with a plain solve, assemble, interpolate or assign. If it plays no part in "
+    "the result, put it under firedrake.adjoint.stop_annotating(). For values alone, leave out `nu`"
 )
 
 
@@ -117,7 +117,9 @@ class Problem(Simulator):
         with fa.stop_annotating():
             if space.mesh() is not self._mesh:
                 nodes = Nodes(space, space.mesh().coordinates)
-            elif not (nodes := self._nodes.get(space)):
+            elif space in self._nodes:
+                nodes = self._nodes[space]
+            else:
                 nodes = self._nodes[space] = Nodes(space, self._coordinates)
         self.meshes[name] = nodes.mesh
         # The tape cannot follow the interpolation of a flux or a circulation as the mesh moves.

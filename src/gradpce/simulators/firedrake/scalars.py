@@ -10,6 +10,7 @@ from gradpce.simulators.firedrake.start import import_firedrake
 fd = import_firedrake()
 import pyadjoint  # noqa: E402
 import ufl  # noqa: E402
+from ufl.corealg.traversal import traverse_unique_terminals  # noqa: E402
 
 
 def is_uniform(expression: Any) -> bool:
@@ -17,7 +18,7 @@ def is_uniform(expression: Any) -> bool:
     return not expression.ufl_shape and all(
         isinstance(leaf, ufl.classes.ConstantValue | ufl.classes.MultiIndex)
         or (isinstance(leaf, fd.Function) and leaf.ufl_element().family() == "Real")
-        for leaf in ufl.corealg.traversal.traverse_unique_terminals(expression)
+        for leaf in traverse_unique_terminals(expression)
     )
 
 
@@ -35,8 +36,9 @@ def number_of(expression: Any) -> float:
 def point_values(function: Any) -> np.ndarray:
     """The numbers in a Function on a VertexOnlyMesh, in the order of the points as given."""
     space = function.function_space()
-    as_given = fd.FunctionSpace(space.mesh().input_ordering, space.ufl_element())
-    return _entries(fd.Function(as_given).interpolate(function))
+    as_given = fd.Function(fd.FunctionSpace(space.mesh().input_ordering, space.ufl_element()))
+    as_given.dat.data_wo[:] = np.nan  # It stays at a point outside the mesh.
+    return _entries(as_given.interpolate(function))
 
 
 def evaluate(evaluator: Any, function: Any) -> Any:
