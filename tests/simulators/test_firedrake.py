@@ -84,7 +84,7 @@ def test_many_outputs_are_charged_a_sweep_for_each_input_and_one_output_is_left_
         return problem.run([2, 3, 1], gradient=True).gradient_cost
 
     assert cost("heat") is None
-    assert 1 + 3 <= cost("T") <= 1 + 3 * 2
+    assert 1 + 3 < cost("T") < 1 + 3 * 2
 
 
 def test_what_the_tape_cannot_record_keeps_its_value():

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 from unittest.mock import patch
+from weakref import WeakSet
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class FaithfulTape(pyadjoint.Tape):
         mesh.coordinates.create_block_variable()
         self._unmoved = mesh.create_block_variable()
         self._unmoved.save_output()
-        self._newton_steps: list[int] = []
+        self._solves = self._work = 0
+        self._solvers: WeakSet[Any] = WeakSet()
         self._initial: dict[Any, np.ndarray] = {}
         self._assigned: dict[Any, np.ndarray] = {}
 
@@ -54,10 +56,10 @@ class FaithfulTape(pyadjoint.Tape):
     def sweep_cost(self) -> float:
         """The cost of an adjoint or tangent sweep over that of the run, by a count of its solves.
 
-        Setting up a solve costs about as much as a Newton step, and its part of a sweep as much as
-        three: see `benchmarks/pde.py outputs`.
+        The unit is a Newton step. A solver takes about two to set up, and a sweep about four for
+        each solve, since it reuses nothing: see `benchmarks/pde.py outputs`.
         """
-        return 3 / (1 + max(float(np.mean(self._newton_steps or 1)), 1))
+        return 4 * self._solves / self._work if self._solves else 1.0
 
     @contextmanager
     def recording(self) -> Iterator[None]:
@@ -68,7 +70,9 @@ class FaithfulTape(pyadjoint.Tape):
 
         def count(solver: Any, **options: Any) -> None:
             solve_equation(solver, **options)
-            self._newton_steps.append(solver.snes.getIterationNumber())
+            self._solves += 1
+            self._work += solver.snes.getIterationNumber() + 2 * (solver not in self._solvers)
+            self._solvers.add(solver)
 
         def assign(constant: Any, value: Any, **options: Any) -> Any:
             if isinstance(value, ufl.classes.Operator):
