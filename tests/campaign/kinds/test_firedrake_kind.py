@@ -85,7 +85,7 @@ def test_a_field_reaches_paraview_and_the_report_and_its_gradients_are_priced():
     """T = g + f x (1 - x) / 2k. It costs a sweep for each input, which does not pay."""
     model = MODEL | {"function": "problems.py:fields", "output": "T", "check_gradient": False}
     model["inputs"] = MODEL["inputs"] | {"k": {"distribution": "constant", "value": 1}}
-    goal = {"model": model, "meshes": [2], "nu": 1.5, "max_budget": 16}
+    goal = {"model": model, "meshes": [1], "nu": 1.5, "round_size": 10, "max_budget": 13}
     build({"name": "test", "surrogates": {"slab": goal}})
     folder = Path("results/test/surrogates/slab")
     arrays = {
