@@ -1,6 +1,6 @@
 """The default fit against the best of GPyTorch, SMT and OpenTURNS, and how far to trust it.
 
-    python benchmarks/accuracy.py --tools peers default auto [--half set_aside] [--tenfold]
+    python benchmarks/accuracy.py --tools peers default auto [--tables FOLDER] [--half set_aside]
 
 The tools named are run where the cache lacks them; the report also uses the peers already there.
 `default` is SparsePCE(inputs), and `auto` adds transform="auto". A gradient is taken to cost one
@@ -80,6 +80,7 @@ def measure(problems, options):
     if options.against:
         files["other"] = f"{options.against}/default"
     for name, problem in problems.items():
+        kind = "real" if problem.real else "formula"
         sizes = problem.sizes[:1] if options.smallest else problem.sizes
         cases = [(n, draw) for n in sizes for draw in range(1 if problem.grid else options.draws)]
         tenfold = (10 * sizes[0], 0)
@@ -91,7 +92,7 @@ def measure(problems, options):
                 run = partial(run_peer if tool in PEERS else run_ours, tool, problem, size, draw)
                 path = problem.folder / f"{file}-{size}-{draw}.json"
                 if row := cached(path, run if tool in wanted else None):
-                    keys = {"problem": name, "kind": problem.kind, "runs": size, "draw": draw}
+                    keys = {"problem": name, "kind": kind, "runs": size, "draw": draw}
                     yield keys | {"tool": tool, "scored": (size, draw) in cases} | row
 
 
@@ -104,13 +105,17 @@ def report_accuracy(rows, ours):
     errors = errors.pivot_table("error", by, "tool", geometric_mean, sort=False)
     show("Error over the standard deviation, in geometric mean", errors.droplevel(0).reset_index())
     peers = [tool for tool in PEERS if tool in errors]
+    if "other" in errors:
+        ratios = errors[ours].div(errors.other, axis=0).groupby("kind").agg(geometric_mean)
+        show("Error over the other version's", ratios, ".3g")
     if not (peers and ours):
         return
     ratios = errors[ours].div(errors[peers].min(axis=1), axis=0)
     ratios = ratios.groupby(by[:2], sort=False).agg(geometric_mean)
-    show("Error over the best peer's at each size", ratios.droplevel(0))
-    show("The same, by kind", ratios.groupby("kind").agg(geometric_mean))
-    show("Its median, which no single problem decides", ratios.groupby("kind").median())
+    show("Error over the best peer's at each size", ratios.droplevel(0), ".3g")
+    halves = ratios.groupby("kind").agg([geometric_mean, "median", "max"])
+    halves.loc["both, at equal weight"] = halves.agg(geometric_mean)
+    show("The same, by kind", halves, ".3g")
 
 
 def report_trust(rows):
@@ -137,7 +142,7 @@ def report_time(rows):
     show("CPU seconds for a fit", seconds.agg(["median", "max"]), ".2f")
     if "other" in seconds:
         ratios = seconds[[tool for tool in OURS if tool in seconds]].div(seconds.other, axis=0)
-        show("Time over the other version's", ratios.agg(["median", "max"]), ".2f")
+        show("Time over the other version's", ratios.agg([geometric_mean, "median", "max"]), ".2f")
     if "default" in seconds:
         times = seconds.default.groupby(["problem", "runs"], sort=False).median()
         growth = {

@@ -53,7 +53,7 @@ class Formula:
     gradient_noise: float = 0.0
     grid: bool = False
 
-    kind = "formula"
+    kind, real = "formula", False
     name = folder = None  # set by `prepare`
 
     def prepare(self, name, options):
@@ -125,7 +125,7 @@ class Formula:
 class Simulation(Formula):
     """A problem whose `formula` builds a `gradpce.models.Model`. Its solves are stored."""
 
-    kind = "PDE"
+    kind, real = "PDE", True
 
     @cached_property
     def model(self):

@@ -29,9 +29,8 @@ _PARENTS, _DECAY = 30, 0.8
 # Shares that were set on the development problems: α of the jackknife, κ of the members'
 # disagreement, γ along their gain, and over L² that of the highest degrees seen between L levels.
 _JACKKNIFE, _DISAGREEMENT, _ALONG, _BETWEEN = 0.5, 0.5, 0.4, 4.5
-# The standard deviation η of the power in which a ratio of errors holds, and the largest error
-# that this doubt may lead to.
-_CARRY, _TINY = 0.35, 5e-4
+# In `_doubt`, the standard deviation η of the power, and the largest errors that it may lead to.
+_POWER, _TINY = 0.35, (1e-3, 1e-4)
 _ROUNDING, _MOST_TERMS = 1e-14, 1000
 
 
@@ -121,11 +120,7 @@ def _process(shape: Shape, errors: np.ndarray, blind: float) -> tuple[np.ndarray
     size = float(np.average(ratios, weights=weights))
     if size == 0:
         return 0 * draws, 0 * noise
-    # The prior is learnt at the runs, so how their errors carry over to other points is in doubt.
-    # That matters where the error is tiny at the runs, and lies almost wholly beyond them.
-    carried = np.log(everywhere / weights.mean() / min(size, 1))
-    doubt = np.exp(min((_CARRY * carried) ** 2 / 2, carried))
-    doubt = max(min(doubt, _TINY**2 / (size * everywhere)), 1)
+    doubt = _doubt(size * everywhere, everywhere / weights.mean(), size)
     size, ratios = doubt * size, doubt * ratios
     # The jackknife: how far each run moves the fit, at the size of its own held-out error.
     signs = np.random.default_rng(1).choice([-1.0, 1.0], (len(runs), N_DRAWS))[runs.clusters]
@@ -137,6 +132,17 @@ def _process(shape: Shape, errors: np.ndarray, blind: float) -> tuple[np.ndarray
     freedom = 2 + 1 / np.sum((weights * ratios / (weights @ ratios)) ** 2)
     factors = freedom / special.chdtri(freedom, scale_levels(N_DRAWS))
     return draws * np.sqrt(factors), size * factors.mean() * noise
+
+
+def _doubt(error: float, extrapolation: float, size: float) -> float:
+    """Return a factor on a tiny mean squared `error`, which lies almost wholly beyond the runs.
+
+    Two ratios hold there only to some power near 1: that of the process's error everywhere to its
+    error at the runs, and that of its error at the runs to the stack's.
+    """
+    logarithms = np.log([extrapolation, extrapolation / min(size, 1)])
+    factors = np.exp(np.minimum((_POWER * logarithms) ** 2 / 2, logarithms))
+    return float(np.minimum(factors, np.square(_TINY) / error).max(initial=1))
 
 
 def mean_square_norm(draws: np.ndarray) -> float:

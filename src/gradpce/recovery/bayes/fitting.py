@@ -38,7 +38,7 @@ _PURSUIT_ROWS, _PURSUIT_DEGREE = 100, 8
 # The second holds if the user has named the degree, and so vouches for the pursuit's basis.
 _HANDICAP, _NAMED_HANDICAP = 1.15, 1.6
 # With few rows, each run that a fold lacks is a large loss, and more folds cost little.
-_FOLDS, _MORE_FOLDS, _FEW_ROWS = 4, 6, 18
+_FOLDS, _MORE_FOLDS, _FEW_ROWS = 4, 5, 100
 
 
 def fit_auto(

@@ -18,7 +18,7 @@ from gradpce.recovery.bayes.observations import Observations
 
 CONSTANT_VARIANCE = 10.0
 # The evaluations allowed from a guess, and from a kernel of nearly the same runs.
-_EVALUATIONS, _WARM_EVALUATIONS = 20, 4
+_EVALUATIONS, _WARM_EVALUATIONS = 18, 3
 _LARGEST_EXPONENT = 20.0
 _RATES = {True: 4.0 ** np.arange(4), False: np.ones(1)}
 

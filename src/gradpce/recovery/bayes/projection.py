@@ -12,7 +12,8 @@ from gradpce.recovery.bayes.observations import Observations
 from gradpce.recovery.bayes.terms import Limits
 
 _NODES, _TYPICAL_POINTS, _EXTREME, _STRIDE = 128, 10_000, 100, 25
-_MOST_TERMS, _MOST_TRIED, _MOST_ENTRIES = 10_000, 40_000, 12_000_000
+# The entries allow the turned kernel all its tries at any number of runs, so more never do worse.
+_MOST_TERMS, _MOST_TRIED, _MOST_ENTRIES = 10_000, 40_000, 64_000_000
 _MOST_ROUNDS, _PARENTS, _CHEAP_TERMS = 40, 400, 500
 # Terms are not worth having if together they hold this share of the squared error, or this much.
 _NEGLIGIBLE, _LEAST = 0.01, 1e-11

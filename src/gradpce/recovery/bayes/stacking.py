@@ -24,9 +24,9 @@ _HOPELESS, FAIR_TRIAL = 2.5, 5
 _LEVEL, _GRACE = 1.05, {False: 3.0, True: 7.0}
 # A loss below this share of the regression's may not survive the projection onto polynomials.
 _UNPROVEN = 1e-4
-_RESAMPLINGS, _LEAST_WEIGHT = 40, 0.1
+_RESAMPLINGS, _LEAST_WEIGHT = 30, 0.07
 # Weights are drawn towards each other, as if by this many runs on which the errors were unrelated.
-_SHRINKAGE = 2.0
+_SHRINKAGE = 6.0
 
 
 class Candidate(ABC):

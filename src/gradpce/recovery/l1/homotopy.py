@@ -50,7 +50,7 @@ class Homotopy:
         self.system = system
         operator, rows = system
         self._rank_limit = min(operator.n_rows, operator.n_columns)
-        self._active = allocate(operator, min(self._rank_limit + 1, 256))
+        self._active = allocate(operator.n_columns, operator.length, min(self._rank_limit + 1, 256))
         self._residual, self._slope = aligned_zeros(len(rows)), aligned_zeros(len(rows))
         self._residual[:] = rows
         self._correlation = operator.adjoint(rows)
@@ -103,7 +103,7 @@ class Homotopy:
                 if self.size >= max_size:
                     return False
                 capacity = min(2 * self._active.capacity, self._rank_limit + 1)
-                self._active = allocate(operator, capacity, self._active)
+                self._active = allocate(operator.n_columns, operator.length, capacity, self._active)
             elif outcome == AT_PENALTY:
                 self._duals.append(self._slope.copy())
                 self._refine()

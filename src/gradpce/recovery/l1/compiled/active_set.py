@@ -9,7 +9,6 @@ from gradpce.recovery.l1.compiled.cholesky import remove_column, solve, solve_tr
 from gradpce.recovery.l1.compiled.compiling import compiled
 from gradpce.recovery.l1.compiled.layout import LANES, Arrays, aligned_zeros, padded
 from gradpce.recovery.l1.compiled.products import adjoint, forward
-from gradpce.recovery.l1.operator import Operator
 
 FREE, ACTIVE, DEPENDENT = 0, 1, 2
 
@@ -32,7 +31,7 @@ class ActiveSet(NamedTuple):
     row_scratch: np.ndarray  # (2, rows)
 
 
-def allocate(operator: Operator, capacity: int, old: ActiveSet | None = None) -> ActiveSet:
+def allocate(n_columns: int, length: int, capacity: int, old: ActiveSet | None = None) -> ActiveSet:
     """Return an empty set, or a larger copy of `old`."""
     # An odd number of cache lines a row keeps a column's entries from evicting each other.
     side = (padded(capacity) // LANES + 2 | 1) * LANES
@@ -44,9 +43,9 @@ def allocate(operator: Operator, capacity: int, old: ActiveSet | None = None) ->
         sign=aligned_zeros(side),
         z=aligned_zeros(side),
         half_solved=aligned_zeros(side),
-        state=np.zeros(operator.n_columns, dtype=np.int8),
+        state=np.zeros(n_columns, dtype=np.int8),
         scratch=aligned_zeros(2, side),
-        row_scratch=aligned_zeros(2, operator.length),
+        row_scratch=aligned_zeros(2, length),
     )
     if old is not None:
         k = old.size[0]
