@@ -75,7 +75,7 @@ def test_an_interaction_hidden_among_forty_inputs_is_found():
 def test_bumps_are_followed_as_by_kriging_and_the_error_bars_hold():
     fits, found = zip(*(fitted(two_bumps, uniform(25, 2, seed)) for seed in range(5)), strict=True)
     # GPyTorch's kriging, as benchmarks/accuracy_kriging.py sets it up, errs by 0.064 on these runs.
-    assert stats.gmean(found) < 1.25 * 0.064
+    assert stats.gmean(found) < 1.1 * 0.064
     held = [abs(errors(f, two_bumps)) < 1.96 * f.posterior.std(ROOT3 * fresh(f)) for f in fits]
     assert 0.9 < np.mean(held) < 1
 

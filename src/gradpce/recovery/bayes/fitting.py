@@ -110,7 +110,7 @@ def _search(
     """
     runs = given.rounded()
     n_folds = _FOLDS if runs.n_rows > _FEW_ROWS else _MORE_FOLDS
-    labels = assign_folds(runs.clusters[:, None], runs.known.any(axis=1), n_folds, random_state)
+    labels = assign_folds(runs.clusters[:, None], runs.known.sum(axis=1) > 0, n_folds, random_state)
     folds = [labels == fold for fold in range(labels.max() + 1)]
     enough = runs.clusters.max() >= FAIR_TRIAL - 1
 
@@ -128,13 +128,15 @@ def _search(
     hidden = between_levels(best.average(), best.runs).values()
     blind = sum(mean_square_norm(part.coef) for _, part in hidden)
     flexible = enough and limits.top_degree > 1 and best.loss() + blind > _CLOSE**2
+    # A regression that has found no pattern is no witness against the gradients.
+    trusted = best.runs if best.loss() < (2 * _PATTERN) ** 2 else runs
     if flexible:
-        others = [Kriging(best, turned) for turned in (False, True)[: limits.dimension]]
+        others = [Kriging(trusted, best, turned) for turned in (False, True)[: limits.dimension]]
     if coarse and coarse.coef[1:].any() and len(folds) > 1 and runs.n_rows <= MOST_ROWS:
         others.append(Discrepancy(runs, limits, coarse))
     others = successive_halving(others, folds, regressions, ticks(0.6, 0.7), blind)
     if flexible:
-        special = [SingleIndex(best.runs, limits)]
+        special = [SingleIndex(trusted, limits)]
         others += successive_halving(special, folds, [*regressions, *others], ticks(0.7, 0.8))
     found = stack([*regressions, *others], blind)
     scored = [sum(c.row_losses) for c in [*regressions, *others] if c.runs is runs and c.row_losses]

@@ -86,8 +86,8 @@ class Kriging(Candidate):
     The regression `guide` has been through the same folds.
     """
 
-    def __init__(self, guide: Regression, turned: bool) -> None:
-        super().__init__(guide.runs, guide.limits)
+    def __init__(self, runs: Observations, guide: Regression, turned: bool) -> None:
+        super().__init__(runs, guide.limits)
         self._guide, self._guides, self._turned = guide, iter(guide.folds), turned
         self._learnt: list[np.ndarray] = []
         self._whole: Predictor | None = None

@@ -1,1 +1,0 @@
-from gradpce.recovery.l1.design import Design as Design  # MOVED
