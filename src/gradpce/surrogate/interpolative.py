@@ -1,6 +1,7 @@
 """Many outputs as combinations of a skeleton of fitted ones, and which one to fit next."""
 
 import numpy as np
+from scipy import linalg
 
 from gradpce.basis.basis import Basis
 from gradpce.data import Runs
@@ -14,12 +15,14 @@ _OUTPUTS_AT_ONCE = 2000
 # so that an inexact adjoint does not bend a relation that the values settle.
 _GRADIENT_ROWS, _GRADIENT_WEIGHT = 60, 0.25
 # The share of a fit's squared error that is taken to be its own, and not its neighbours' too.
-_RIDGE = 0.05
+_RIDGE = 0.005
+# An output keeps its last regression if a new one errs by this many times the least so far.
+_WORSE = 1.5
 # An output is fitted if its error as a combination is this many times what its own fit promises.
 _NEEDY = 1.3
 # The first few fits are spent on any error above rounding, and later ones on errors that matter.
 _FIRST_FITS, _ROUNDING, _NEGLIGIBLE = 12, 1e-9, 3e-5
-_MOST_PROBED = 300
+_MOST_FITS, _MOST_PROBED = 300, 300
 
 
 class Decomposition:
@@ -50,6 +53,7 @@ class Decomposition:
 
         self.skeleton: list[int] = []
         self.weights, self.errors = np.zeros((len(outputs), 0)), np.ones(len(outputs))
+        self._least = self.errors.copy()
         self._misses, self._own_errors = np.zeros((0, self._n)), np.zeros(0)
         self._difficulty = _difficulty(training, self._data[:, : self._n]) + _ROUNDING
         # Each output's two most similar members: their squared correlations, and their places.
@@ -61,6 +65,8 @@ class Decomposition:
         That fit's error is taken to be the output's difficulty, scaled as in the similar members,
         and lower the less like them the output is.
         """
+        if len(self.skeleton) >= _MOST_FITS:
+            return None
         if not self.skeleton:
             return int(self._difficulty.argmin())
         ratios = (self._own_errors / self._difficulty[self.skeleton]).clip(max=1)
@@ -112,18 +118,20 @@ class Decomposition:
         """Ridge regression, in which each fit's own error is its penalty."""
         n, columns = self._n, self._data[self.skeleton].T
         # As the fits come to outnumber the runs, only a penalty keeps a leverage short of 1.
-        crowded = 2 * len(self.skeleton) > n
-        penalties = np.sqrt(n * (_RIDGE * self._own_errors**2 + (1e-12 if crowded else 1e-24)))
+        least, room = (1e-12, 1e-14) if 2 * len(self.skeleton) > n else (1e-24, 1e-6)
+        penalties = np.sqrt(n * (_RIDGE * self._own_errors**2 + least))
         q, r = np.linalg.qr(np.vstack([columns, np.diag(penalties)]))
         q = q[: len(columns)]
-        inflation = 1 / np.maximum(1 - 1 / n - (q[:n] ** 2).sum(axis=1), 1e-14 if crowded else 1e-6)
-        self.weights = np.empty((len(self.outputs), len(self.skeleton)))
+        inflation = 1 / np.maximum(1 - 1 / n - (q[:n] ** 2).sum(axis=1), room)
+        self.weights = np.pad(self.weights, [(0, 0), (0, 1)])
         for some in self._chunks:
             projections = self._data[some] @ q
-            self.weights[some] = np.linalg.solve(r, projections.T).T
+            weights = linalg.solve_triangular(r, projections.T).T
             misses = (self._data[some, :n] - projections @ q[:n].T) * inflation
-            misses += self.weights[some] @ self._misses
-            self.errors[some] = np.linalg.norm(misses, axis=1) / np.sqrt(n)
+            errors = np.linalg.norm(misses + weights @ self._misses, axis=1) / np.sqrt(n)
+            taken = errors < _WORSE * self._least[some]
+            self.weights[some[taken]], self.errors[some[taken]] = weights[taken], errors[taken]
+        self._least = np.minimum(self._least, self.errors)
 
     def _read(self, some: np.ndarray, transforms: Transform) -> None:
         runs: Runs = transforms.of_runs(self._training.standardized(self.outputs[some].tolist()))
