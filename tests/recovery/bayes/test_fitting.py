@@ -205,3 +205,14 @@ def test_a_candidate_that_breaks_down_drops_out():
     gradients = np.column_stack([1e-5 * np.cos(1e4 * x[:, 0]), np.zeros((12, 2))])
     fit = fit_auto([LEGENDRE] * 3, x, 1e-9 * np.sin(1e4 * x[:, 0]), gradients)
     assert 3e-10 < fit.cv_rmse < np.inf
+
+
+def test_a_few_terms_among_twenty_inputs_are_mostly_found_from_fifty_values():
+    basis, found = Basis.hermite(20, 3), []
+    for seed in range(4):
+        rng, coef = np.random.default_rng(seed), np.zeros(basis.size)
+        coef[rng.choice(basis.size, 3, replace=False)] = 1.0
+        points = rng.standard_normal((50, 20))
+        fit = fit_auto(basis.families, points, basis.evaluate(points, coef), None, degree=3)
+        found.append(error(fit, lambda x, coef=coef: basis.evaluate(x, coef)) < 1e-10)
+    assert sum(found) >= 3

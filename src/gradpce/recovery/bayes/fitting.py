@@ -31,9 +31,9 @@ from gradpce.recovery.posterior import Posterior
 _MOST_DERIVATIVES = 200_000
 # The errors of a fit that needs no help, of one that has found a pattern, and of one that has not.
 _CLOSE, _PATTERN, _NO_PATTERN = 2e-6, 0.15, 0.5
-# On fewer rows the regression finds what basis pursuit would. Above this degree, the pursuit's
-# columns are nearly dependent.
-_PURSUIT_ROWS, _PURSUIT_DEGREE = 100, 8
+# On fewer rows the regression finds what basis pursuit would, and spares compiling its solver.
+# Above this degree, the pursuit's columns are nearly dependent.
+_PURSUIT_ROWS, _PURSUIT_DEGREE = 40, 8
 # Pursuit predicts from fewer runs than the regression, so it may lose by this factor and still win.
 # The second holds if the user has named the degree, and so vouches for the pursuit's basis.
 _HANDICAP, _NAMED_HANDICAP = 1.15, 1.6
@@ -170,6 +170,8 @@ def _may_be_sparse(found: Stack, pursuit: Pursuit, error: float) -> bool:
         return False
     if linear @ linear > 0.6 * runs.values.var() and error < _NO_PATTERN:
         return False
+    if runs.n_rows <= _FEW_ROWS:
+        return error > (_PATTERN if pursuit.limits.named else _NO_PATTERN)
     return error > (_CLOSE if pursuit.limits.named else _PATTERN)
 
 
