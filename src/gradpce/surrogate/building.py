@@ -117,7 +117,7 @@ def _calibrated(expansion: Expansion, mixing: Combination) -> Expansion:
     for some in np.array_split(np.flatnonzero(combined), combined.sum() // 2000 + 1):
         part, transform, error = mixing.select(some), transforms[some], errors[some]
         u = part.combined(at_points) + part.offsets
-        size = _spreads(u - u.mean(axis=0)).clip(np.finfo(float).tiny)
+        size = np.maximum(_spreads(u - u.mean(axis=0)), error).clip(np.finfo(float).tiny)
         largest = transform.forward(runs := expansion.runs.values[:, some]).max(axis=0)
         transform = transform.bent(u.mean(axis=0), size, largest, error / size)
         stds, knees[some] = np.tile(error, (len(xi), 1)), transform.knee
