@@ -128,7 +128,7 @@ def _calibrated(expansion: Expansion, mixing: Combination) -> Expansion:
             if not transform.plain.all():
                 inherited = part.inherited(posteriors, covariances)
                 stds = np.hypot(widths[some] * inherited, part.leftovers)
-        y, error = transform.inverse(u), _spreads(transform.std(u, stds))
+        y, error = transform.inverse(u), _spreads(transform.stated(u, stds))
         spread = spread_of(_spreads(y - y.mean(axis=0)), error, _spreads(runs - runs.mean(axis=0)))
         cv_errors[some] = error / spread.clip(np.finfo(float).tiny)
     cv_errors[~combined] = [one.cv_error for one in expansion.fitted_qualities]

@@ -148,7 +148,7 @@ class Fitter:
         passed = (uncut < transform.low) & (transform.low < values.min())
         passed |= (uncut > transform.high) & (transform.high > values.max())
         stds = posterior.std(joint.typical) if posterior else np.full(len(u), fit.cv_rmse)
-        error = root_mean_square(transform.std(u, stds))
+        error = root_mean_square(transform.stated(u, stds))
         spread = float(spread_of(standard_deviation(y), error, spread)) if posterior else spread
         cut = root_mean_square((uncut - y) * passed)
         return Candidate(fit, transform, error, spread, cut, weight)

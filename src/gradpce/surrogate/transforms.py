@@ -122,6 +122,14 @@ class Transform:
         slight = self.plain | (std < 1e-6 * np.where(self.link, 1, abs(u)))
         return np.where(slight, abs(self.slope(u)) * std, total)
 
+    def stated(self, u: np.ndarray, std: np.ndarray) -> np.ndarray:
+        """`std` as it counts in an average over the inputs.
+
+        Past an error of 1 in a logarithm the fit knows nothing, and the lognormal tail of such a
+        point, which no held-out run has tested, would outweigh all the others.
+        """
+        return self.std(u, np.where(self.log, np.minimum(std, 1), std))
+
     def level(self, limit: float, side: int) -> float:
         """The u past which one output is above `limit` (`side` 1) or below it (-1)."""
         never = limit >= self.high if side > 0 else limit <= self.low
