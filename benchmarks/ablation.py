@@ -2,7 +2,8 @@
 
     python benchmarks/ablation.py --tables FOLDER [--parts trends jackknife]
 
-It runs the development problems of up to 40 inputs, but for the PDEs, on at most 200 runs.
+It runs the development problems of up to 40 inputs, but for the PDEs. Each has its smallest size,
+and the tables have two.
 """
 
 import warnings
@@ -62,7 +63,7 @@ def measure(options):
     for name, problem in problems_of(options).items():
         if problem.kind == "PDE" or len(problem.inputs) > 40:
             continue
-        for size in (size for size in problem.sizes[:2] if size <= 200):
+        for size in problem.sizes[: 2 if problem.kind == "table" else 1]:
             for draw in range(options.draws):
                 for part in dict.fromkeys(["whole", *options.parts]):
                     path = problem.folder / options.label / f"without {part}-{size}-{draw}.json"

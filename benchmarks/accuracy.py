@@ -110,12 +110,13 @@ def report_accuracy(rows, ours):
         show("Error over the other version's", ratios, ".3g")
     if not (peers and ours):
         return
-    ratios = errors[ours].div(errors[peers].min(axis=1), axis=0)
+    ratios = errors[ours].div(errors[peers].min(axis=1), axis=0).dropna()
     ratios = ratios.groupby(by[:2], sort=False).agg(geometric_mean)
     show("Error over the best peer's at each size", ratios.droplevel(0), ".3g")
-    halves = ratios.groupby("kind").agg([geometric_mean, "median", "max"])
+    halves = ratios.groupby("kind").agg(geometric_mean)
     halves.loc["both, at equal weight"] = halves.agg(geometric_mean)
     show("The same, by kind", halves, ".3g")
+    show("On the worst problem", ratios.groupby("kind").max(), ".3g")
 
 
 def report_trust(rows):

@@ -31,9 +31,10 @@ class Fit:
     """An expansion of one output, and how far to trust it.
 
     `coef` (P,) is on the orthonormal `basis`. `delta` bounds the stacked residual. `cv_rmse` is
-    the RMS error of held-out values, in the output's units. `gap` is the relative duality gap.
-    Each is NaN where the method has none. `status` is "ok", "not converged", or "infeasible"
-    when no expansion comes within `delta` of the data and `coef` is the closest one.
+    the RMS error of held-out values, in the output's units, or the posterior's `error`. `gap` is
+    the relative duality gap. Each is NaN where the method has none. `status` is "ok", "not
+    converged", or "infeasible" when no expansion comes within `delta` of the data and `coef` is the
+    closest one.
     `held_out` (N,) is each sample's value as predicted without that sample's fold.
 
     Only the default method has a `posterior` and `diagnostics`, and with gradients a `row_error`:
