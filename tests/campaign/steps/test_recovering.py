@@ -116,3 +116,13 @@ def test_a_table_must_hold_what_the_grid_asks_for(runs):
     runs[["a", "b", "y"]].to_csv("runs.csv", index=False)
     with pytest.raises(InputError, match="no derivatives of y"):
         run(from_table())
+
+
+def test_an_experiment_takes_a_coarse_model_as_a_surrogate_does():
+    Path("cheap.py").write_text("def f(x): return 0.9 * (x[0] ** 2 + x[0] * x[1])")
+    cheap = FUNCTION["model"] | {"name": "cheap", "function": "cheap.py:f"}
+    coarse = {"model": cheap, "cost": 0.1, "runs": 2}
+    changes = {"enhancements": [0], "budgets": [12], "replications": 1}
+    assert run(campaign(FUNCTION, coarse=coarse, **changes)).solves == 10 + 20 + 10
+    assert table("recoveries").rrmse.item() < 1e-6
+    assert len(pd.read_parquet("results/test/runs/one.cheap.parquet")) == 20

@@ -132,3 +132,27 @@ def test_words_keep_their_runs_when_the_levels_are_listed_anew(workdir):
     assert run(with_levels("cedar", "pine", "oak")).solves == 2
     runs = pd.read_parquet("results/test/runs/one.parquet")
     assert (runs.one == runs.wood.str.len() + runs.n).all()
+
+
+def test_a_deck_keeps_its_runs_when_the_inputs_are_reordered(workdir):
+    program = 'BEGIN {print "y =", {{ a }} + 2 * ({{ b }})}'
+    Path("deck.in").write_text(f"echo >> {workdir}/calls.log; awk '{program}'")
+    deck = {
+        "kind": "command",
+        "name": "deck",
+        "command": "sh deck",
+        "templates": {"deck": "deck.in"},
+    }
+    deck |= {"read": {"y": {"file": "stdout", "pattern": r"y = (\S+)"}}}
+    inputs = model()["inputs"]
+    build(wanting(deck | {"inputs": inputs}, max_budget=8))
+    build(
+        wanting(
+            deck | {"inputs": dict(reversed(inputs.items()))}, max_budget=5, bounds=[-99, "inf"]
+        )
+    )
+    runs = result("runs")
+    assert (
+        result("history").table_runs.iloc[-1] == 8 == len(calls()) - result("history").runs.iloc[-1]
+    )
+    assert runs.y.tolist() == pytest.approx((runs.a + 2 * runs.b).tolist(), abs=1e-4)
