@@ -76,13 +76,13 @@ METHODS = {"l1", "least_squares", "auto"}
 @pytest.mark.parametrize(
     ("edited", "changed"),
     [
-        ("recovery/auto/fitting.py", {"auto"}),
+        ("recovery/bayes/fitting.py", {"auto"}),
         ("models/fields.py", {"elliptic", "channel"}),
         ("models/_newton.py", {"channel"}),
-        ("recovery/operator.py", METHODS),
+        ("recovery/l1/operator.py", METHODS),
         ("campaign/steps/recovering.py", METHODS),
         ("campaign/store/expansions.py", METHODS),
-        ("surrogate/checks.py", set()),
+        ("questions/failure.py", set()),
         ("campaign/figures/style.py", set()),
     ],
 )
