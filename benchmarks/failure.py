@@ -4,6 +4,7 @@
 
 A trial is one campaign with the default tolerance. "Enough" is the cost from which on the estimate
 stays within 20% of the truth, which compares methods whatever their rules for stopping.
+An interval holds if it comes within two standard errors of the truth, which is itself sampled.
 """
 
 import time
@@ -64,7 +65,7 @@ def main():
     problems, budget = getattr(failure_problems, options.half.upper()), options.budget
     for name in options.problems or problems:
         problem = problems[name].prepare(f"failure-{name}", options)
-        truth = problem.probability()[0]
+        truth, error = problem.probability()
         for seed in range(options.draws):
             file = f"{options.label}/{budget}-{options.no_gradients}-{seed}.json"
             run = partial(trial, problem, seed, budget, not options.no_gradients)
@@ -81,7 +82,7 @@ def main():
             row = {"problem": name, "inputs": len(problem.inputs), "truth": truth, "met": met}
             row |= {"cost": found["history"][-1]["cost"], "within 20%": abs(ratio - 1) <= 0.2}
             row |= {
-                "interval holds": low <= 1 <= high,
+                "interval holds": low - 2 * error / truth <= 1 <= high + 2 * error / truth,
                 "met, 3 times off": met > (1 / 3 < ratio < 3),
             }
             row |= {"enough": enough(found["history"], truth, budget), "seconds": found["seconds"]}
