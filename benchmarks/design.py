@@ -78,11 +78,11 @@ class Diffusion(Problem):
 
     def values(self, x):
         heat = [self.model.value(point) for point in x]
-        return np.column_stack([1 + x[:, 0] ** 2 + x[:, 1] ** 2, np.divide(heat, 0.07) - 1])
+        return np.column_stack([1 + x[:, 0] ** 2 + x[:, 1] ** 2, np.divide(heat, 0.067) - 1])
 
     def simulate(self, x):
         price = 2 * x * (np.arange(x.shape[1]) < 2)
-        heat = np.array([self.model.value_and_gradient(point)[1] for point in x]) / 0.07
+        heat = np.array([self.model.value_and_gradient(point)[1] for point in x]) / 0.067
         return self.values(x), np.stack([price, heat], axis=1)
 
 

@@ -48,7 +48,7 @@ def test_it_is_a_scikit_learn_regressor(estimator):
 
 def test_the_transform_is_a_parameter_like_any_other():
     pce = clone(SparsePCE(transform="log"))
-    assert pce.get_params()["transform"] == "log"
+    assert pce.transform == pce.get_params()["transform"] == "log"
     assert clone(pce.set_params(transform=None)).get_params()["transform"] is None
     pipeline = make_pipeline(StandardScaler(), SparsePCE(transform="log"))
     assert not hasattr(pipeline.set_output(transform="pandas"), "transform")

@@ -1,6 +1,7 @@
 """`SparsePCE`, the scikit-learn regressor, and `load`."""
 
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -98,8 +99,12 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     @property
     def transform(self) -> str | None:
-        """Absent, since scikit-learn takes this name to mark a transformer."""
-        raise AttributeError("a SparsePCE is no transformer: see get_params() and transform_")
+        """The argument, if one was given. scikit-learn takes any attribute of this name to mark a
+        transformer, so it alone is not shown this one, and gets it from `get_params`."""
+        asker = sys._getframe(1).f_globals.get("__name__", "")
+        if vars(self).get("transform") is None or asker.partition(".")[0] == "sklearn":
+            raise AttributeError("a SparsePCE is no transformer: see get_params() and transform_")
+        return str(vars(self)["transform"])
 
     @transform.setter
     def transform(self, transform: str | None) -> None:

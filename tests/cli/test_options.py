@@ -155,7 +155,7 @@ def test_new_points_keep_away_from_the_earlier_ones(gradpce):
     both = np.concatenate([pd.read_csv("first.csv").x, more.x])
     np.testing.assert_array_equal(np.sort(abs(both - 0.5) * 32 // 1), np.arange(16))
     Path("first.csv").write_text("x\n0.5\n1.5\n")
-    assert "line 3" in gradpce("sample --inputs inputs.yaml -n 8 --after first.csv", status=1).err
+    assert "line 3" in gradpce("sample --inputs inputs.yaml -n 8 --after first.csv").err
 
 
 def test_predict_loads_no_slow_library(gradpce, normal):

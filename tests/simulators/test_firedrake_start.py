@@ -1,8 +1,11 @@
 """Starting Firedrake in the places where campaigns run."""
 
 import os
+import socket
 import subprocess
 import sys
+
+import pytest
 
 from gradpce.simulators.firedrake import start as _firedrake
 
@@ -123,3 +126,11 @@ fd.assemble(1 * fd.dx(fd.UnitIntervalMesh(1)))
     compilations = [call for call in calls if "-shared" in call]
     assert compilations
     assert all("-fno-tree-vectorize" in call for call in compilations)
+
+
+def test_a_closed_socket_does_not_end_a_process_that_has_firedrake():
+    _firedrake.import_firedrake()
+    ours, theirs = socket.socketpair()
+    theirs.close()
+    with ours, pytest.raises(BrokenPipeError):
+        ours.send(b"late")

@@ -19,8 +19,8 @@ _SCOUTS, _STARTS, _FREEDOM = 4096, 16, 6
 DRAWS, CHAINS = 4000, 4
 # A chain has converged after so many times its autocorrelation time, beyond the half it drops.
 _TIMES, _FIRST_STEPS = 8, 300
-# The multiplications that sampling may take, which are about 15 s of one core.
-_MOST_WORK = 6e10
+# The multiplications that sampling may take, which are at most about 25 s of one core.
+_MOST_WORK = 1e11
 
 
 class Likelihood:
@@ -170,7 +170,7 @@ def sample(likelihood: Likelihood, modes: list[Mode], seed: int) -> tuple[np.nda
     )
     sampler.random_state = np.random.RandomState(seed).get_state()
     start, steps = resampled(likelihood, modes, walkers, seed), _FIRST_STEPS
-    most = max(_FIRST_STEPS, min(_MOST_WORK // (likelihood.work * walkers), 2**24 // (walkers * d)))
+    most = max(_FIRST_STEPS, min(_MOST_WORK // (likelihood.work * walkers), 2**25 // (walkers * d)))
     while True:
         start = sampler.run_mcmc(start, steps, skip_initial_state_check=True)
         chain = sampler.get_chain(discard=sampler.iteration // 2)

@@ -108,9 +108,8 @@ def _marginals(answer: Calibrated) -> Figure:
         both = prior[name], answer.draws[name]
         for draws, colour, label in zip(both, ("0.7", BLUE), ("prior", "posterior"), strict=True):
             if space.joint.differentiable[space.joint.names.index(name)]:
-                counts, edges = np.histogram(
-                    draws, np.linspace(*np.quantile(draws, [0.002, 0.998]), 41)
-                )
+                low, high = np.quantile(draws, [0.002, 0.998])
+                counts, edges = np.histogram(draws, 40, (low, high))
                 axes.stairs(
                     counts / counts.max(), edges, fill=True, color=colour, alpha=0.8, label=label
                 )

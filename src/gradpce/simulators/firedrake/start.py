@@ -9,9 +9,11 @@ import os
 import platform
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -38,6 +40,9 @@ def import_firedrake() -> Any:
             # PETSc falls back on a partitioner of its own, and one process needs none.
             warnings.filterwarnings("ignore", "No external package for")
             importlib.import_module("firedrake")
+        # PETSc aborts the process at a write to any closed socket, where Python would raise.
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)
     firedrake = sys.modules["firedrake"]
     _avoid_miscompilation(firedrake.parameters["pyop2_options"])
     return firedrake
