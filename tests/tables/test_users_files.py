@@ -6,9 +6,9 @@ import pytest
 
 from gradpce.basis.joint import Joint
 from gradpce.errors import InputError
-from gradpce.tables import bulk
 from gradpce.tables.points import read_points
 from gradpce.tables.runs import read_runs
+from gradpce.tables.text import bulk
 from gradpce.tables.writing import write_table
 
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(size=(8, 3)), columns=["a", "b", "f"])

@@ -40,10 +40,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _command(name: str, own_process: bool) -> ModuleType:
     """The libraries make no garbage as they load, and looking for it takes a fifth of that time."""
     if not own_process:
-        return importlib.import_module(f"gradpce.cli.{name}")
+        return importlib.import_module(f"gradpce.cli.commands.{name}")
     gc.disable()
     try:
-        return importlib.import_module(f"gradpce.cli.{name}")
+        return importlib.import_module(f"gradpce.cli.commands.{name}")
     finally:
         gc.freeze()
         gc.enable()

@@ -9,9 +9,9 @@ from gradpce.errors import InputError
 from gradpce.phrases import counted
 from gradpce.tables.columns import Header
 from gradpce.tables.formats import naming, read_table
-from gradpce.tables.numbers import read_numbers
 from gradpce.tables.points import wanted_inputs
 from gradpce.tables.table import text_of
+from gradpce.tables.text.numbers import read_numbers
 
 
 def read_correlations(path: str | os.PathLike[str], joint: Joint) -> list[tuple[str, str, float]]:

@@ -14,12 +14,12 @@ from typing import Any
 from gradpce.errors import InputError
 from gradpce.phrases import listing, quoted
 from gradpce.tables.arrays import Layout, is_npz, read_npz
-from gradpce.tables.bulk import read_bulk
 from gradpce.tables.columns import Header
 from gradpce.tables.decoding import MOST_BYTES, decode_as, read_bytes
-from gradpce.tables.delimited import parse_text
-from gradpce.tables.rows import tidy
 from gradpce.tables.table import MOST_PREAMBLE, Table, Wanted, header_score, refuse_large
+from gradpce.tables.text.bulk import read_bulk
+from gradpce.tables.text.delimited import parse_text
+from gradpce.tables.text.rows import tidy
 
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*"')
 _SAVE_AS = "Save it as xlsx or CSV"

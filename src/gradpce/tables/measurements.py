@@ -10,8 +10,8 @@ import numpy as np
 from gradpce.basis.declarations import kind_of
 from gradpce.errors import GradpceWarning, InputError
 from gradpce.tables.formats import naming, read_table
-from gradpce.tables.numbers import read_numbers
 from gradpce.tables.table import text_of
+from gradpce.tables.text.numbers import read_numbers
 
 
 def with_measurements(name: str, declaration: Any, directory: Path) -> Any:

@@ -10,8 +10,8 @@ from gradpce.errors import GradpceWarning, InputError
 from gradpce.phrases import quoted
 from gradpce.tables.columns import Header
 from gradpce.tables.formats import naming, read_table
-from gradpce.tables.numbers import read_numbers
 from gradpce.tables.table import Table, text_of
+from gradpce.tables.text.numbers import read_numbers
 
 _TITLES = (
     ("output", "name", "quantity"),

@@ -11,8 +11,8 @@ from gradpce.data import Names
 from gradpce.errors import InputError
 from gradpce.phrases import quoted
 from gradpce.tables.formats import naming, read_table
-from gradpce.tables.numbers import read_numbers
 from gradpce.tables.table import Table, text_of
+from gradpce.tables.text.numbers import read_numbers
 
 # What programs write where they have nothing to write.
 ABSENT = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "\u2013", ".")

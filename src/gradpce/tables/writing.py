@@ -10,8 +10,8 @@ import numpy as np
 
 from gradpce._files import atomic_write
 from gradpce.errors import InputError
-from gradpce.tables.delimited import MARKED
 from gradpce.tables.table import FORMULA
+from gradpce.tables.text.delimited import MARKED
 
 # An array of numbers, with NaN for an empty cell, or any cells.
 Columns = Mapping[str, np.ndarray | Sequence[Any]]

@@ -17,10 +17,10 @@ from gradpce.simulators._process import last_lines
 from gradpce.simulators.formats import LOG, STDOUT
 from gradpce.tables.columns import Header
 from gradpce.tables.decoding import decode, read_bytes
-from gradpce.tables.delimited import parse_text
 from gradpce.tables.formats import read_table
-from gradpce.tables.numbers import read_numbers
 from gradpce.tables.table import Table
+from gradpce.tables.text.delimited import parse_text
+from gradpce.tables.text.numbers import read_numbers
 
 WAYS = "pattern", "column", "key"
 _TAKES = "last", "first", "max", "min", "mean", "sum", "all"

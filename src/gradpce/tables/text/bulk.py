@@ -9,10 +9,10 @@ import itertools
 import os
 
 from gradpce.tables.decoding import decode
-from gradpce.tables.delimited import MARKED, find_header, parse_text
-from gradpce.tables.numbers import proves_commas
-from gradpce.tables.rows import SUMMARY
 from gradpce.tables.table import MOST_CELLS, MOST_PREAMBLE, Table, Wanted, refuse_large
+from gradpce.tables.text.delimited import MARKED, find_header, parse_text
+from gradpce.tables.text.numbers import proves_commas
+from gradpce.tables.text.rows import SUMMARY
 
 FEWEST_BYTES = 10**6
 # A number with all its digits and its separator takes up to 25 bytes.

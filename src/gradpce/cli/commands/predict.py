@@ -19,9 +19,9 @@ from gradpce.surrogate.io import storage
 from gradpce.surrogate.progress import shown
 from gradpce.tables.columns import STD
 from gradpce.tables.formats import naming
-from gradpce.tables.numbers import read_numbers
 from gradpce.tables.points import Points, read_points, shown_inputs
 from gradpce.tables.table import Table
+from gradpce.tables.text.numbers import read_numbers
 
 _CELLS_AT_ONCE = 500_000
 _MOST_COMPARED = 8

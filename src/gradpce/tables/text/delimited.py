@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from gradpce.errors import InputError
-from gradpce.tables.rows import Shape, tidy
 from gradpce.tables.table import MOST_PREAMBLE, Table, Wanted, header_score, unescaped
+from gradpce.tables.text.rows import Shape, tidy
 
 Line = tuple[int, list[str]]
 
