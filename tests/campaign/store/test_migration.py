@@ -30,7 +30,7 @@ def old_runs(name):
     return sum(len(pd.read_parquet(p)) for p in (FIXTURES / name).glob("**/samples/**/*.parquet"))
 
 
-@pytest.mark.parametrize("name", ["campaign-42b880d", "rounds-v1"])
+@pytest.mark.parametrize("name", ["campaign-42b880d", "rounds-v1", "campaign-v2"])
 def test_it_goes_on_with_the_same_runs_and_no_other(workdir, name):
     config = opened(name, workdir)
     build(config)
