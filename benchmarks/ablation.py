@@ -84,7 +84,7 @@ def main():
         "worst": ratio.groupby(rows.part).max(),
         "time": (rows.seconds / whole.seconds).groupby(rows.part).agg(geometric_mean),
         "over twice": (rows.error > 2 * rows.stated).groupby(rows.part).mean(),
-        "intervals": rows.groupby("part")[STATISTICS].mean().mean(axis=1),
+        "intervals": rows.filter(STATISTICS).groupby(rows.part).mean().mean(axis=1),
     }
     show(
         f"Without each part, {rows.fit.nunique()} fits",
