@@ -3,7 +3,9 @@
 #
 #   PYTHON         the interpreter to start from (default: python3). A Firedrake that it can
 #                  import is used as it is, and nothing is compiled.
-#   GRADPCE_CACHE  where built wheels are kept (default: ~/.cache/gradpce)
+#   GRADPCE_ROUTE  where PETSc, MPI and the compilers come from otherwise: conda or debian
+#                  (default: conda, if micromamba, mamba or conda is on the PATH)
+#   GRADPCE_CACHE  where they and the built wheels are kept (default: ~/.cache/gradpce)
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -20,6 +22,8 @@ libccolamd.so,libcolamd.so,libcamd.so,libamd.so,libsuitesparseconfig.so] \
 python=${PYTHON:-python3}
 venv=$PWD/.venv
 log=$venv/install.log
+cache=$(realpath -m "${GRADPCE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/gradpce}")
+conda=$(type -P micromamba || type -P mamba || type -P conda || true)
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 OMP_NUM_THREADS=1
 
 fail() {
@@ -58,9 +62,8 @@ has_venv() { "$python" -c 'import ensurepip, venv' 2>/dev/null; }
 install_system_packages() {
     local package missing=() sudo=()
     if ! command -v dpkg-query >/dev/null || ! command -v apt-get >/dev/null; then
-        fail "this system has no apt. Install Firedrake (https://www.firedrakeproject.org/install)," \
-            "activate its environment and run this again. On Debian it needs:" \
-            "$(xargs <envs/debian.txt)"
+        fail "this system has no apt. Put micromamba, mamba or conda on the PATH, or activate a" \
+            "Firedrake of your own (https://www.firedrakeproject.org/install), and run this again."
     fi
     while read -r package; do
         # Only Debian's own Python comes without these.
@@ -76,11 +79,36 @@ install_system_packages() {
         sudo=(sudo -n)
         sudo -n true 2>/dev/null || { [[ -t 0 ]] && sudo -v 2>/dev/null; } ||
             fail "Firedrake needs system packages, and only root can install them. Ask for" \
-                "    apt-get install ${missing[*]}" "then run this again."
+                "    apt-get install ${missing[*]}" \
+                "or put micromamba, mamba or conda on the PATH, which need no root. Then run this again."
     fi
     step "Reading Debian's package lists" "${sudo[@]}" apt-get update
     step "Installing ${#missing[@]} Debian packages" "${sudo[@]}" \
         env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "${missing[@]}"
+}
+
+# Sets `python` to that of the environment of envs/conda.yaml, which all clones share.
+install_conda_packages() {
+    local prefix
+    [[ -n $conda ]] || fail "GRADPCE_ROUTE is conda, but micromamba, mamba and conda are not on the PATH."
+    prefix=$cache/conda/$(sha256sum <envs/conda.yaml | cut -c1-12)
+    lock "$cache/conda"
+    if [[ ! -f $prefix/complete ]]; then
+        rm -rf "$prefix"
+        step "Installing PETSc, MPI and the compilers from conda-forge" \
+            "$conda" env create --quiet --yes --prefix "$prefix" --file envs/conda.yaml
+        touch "$prefix/complete"
+    fi
+    exec 8>&-
+    python=$prefix/bin/python
+    export PETSC_DIR=$prefix PETSC_ARCH= HDF5_DIR=$prefix
+    COMPILED=("${COMPILED[@]:2}")
+}
+
+lock() {
+    mkdir -p "$1"
+    exec 8>"$1/lock"
+    flock -n 8 || { echo "==> Waiting for another install in $1" && flock 8; }
 }
 
 build_wheel() {
@@ -99,17 +127,16 @@ wheel_cache() {
         echo "${COMPILED[*]} $PETSC_OPTIONS"
         grep -E '^(numpy|mpi4py|firedrake-rtree)==' envs/constraints.txt
         "$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))'
+        [[ $route != conda ]] || echo "$python"
         grep -E '^(ID|VERSION_ID)=' /etc/os-release
     } | sha256sum | cut -c1-12)
-    echo "${GRADPCE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/gradpce}/wheels/$key"
+    echo "$cache/wheels/$key"
 }
 
 # Each wheel is built against those before it, so they are installed along the way.
 build_missing_wheels() {
     local pin wheels=$1
-    mkdir -p "$wheels"
-    exec 8>"$wheels/lock"
-    flock -n 8 || { echo "==> Waiting for another build in $wheels" && flock 8; }
+    lock "$wheels"
     if [[ ! -d $wheels/${COMPILED[-1]} ]]; then
         has_headers || fail "$python has no Python.h, which Firedrake is compiled against." \
             "Install the -dev package of that Python's version, or name another with PYTHON=."
@@ -134,23 +161,48 @@ if sys.prefix != sys.argv[1] and importlib.util.find_spec("firedrake"):
 PYTHON
 }
 
-wanted=$({ echo "$venv" && cat envs/{install.sh,*.py,*.txt} pyproject.toml; } |
-    sha256sum)
+# A .venv keeps to the route by which it was made.
+choose_route() {
+    if [[ -n $found ]] || compgen -G "$venv/lib/*/site-packages/existing-firedrake.pth" >/dev/null; then
+        echo existing
+    elif [[ -f $venv/pyvenv.cfg ]]; then
+        grep -q '^include-system-site-packages = true' "$venv/pyvenv.cfg" && echo conda || echo debian
+    else
+        echo "${GRADPCE_ROUTE:-$([[ -n $conda ]] && echo conda || echo debian)}"
+    fi
+}
+
+wanted=$({ echo "$venv" && cat envs/{install.sh,conda.yaml,*.py,*.txt} pyproject.toml; } | sha256sum)
 [[ $(cat "$venv/installed" 2>/dev/null) != "$wanted" ]] || exit 0
 
+found=$(existing_firedrake || true)
+route=$(choose_route)
+mkdir -p "$venv"
+[[ $route != conda ]] || install_conda_packages
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "$python is missing or older than 3.11. Name another with PYTHON=/path/to/python."
-found=$(existing_firedrake)
-mkdir -p "$venv"
-# Before the virtual environment, which Debian's own Python cannot make without one of them.
-[[ -n $found ]] || compgen -G "$venv/lib/*/site-packages/existing-firedrake.pth" >/dev/null ||
-    install_system_packages
-"$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv "$venv" ||
-    fail "$python cannot make a virtual environment. On Debian: apt-get install python3-venv"
+case $route in
+conda)
+    [[ $(realpath -m "$venv/bin/python") == $(realpath "$python") ]] &&
+        "$venv/bin/python" -m pip --version >/dev/null 2>&1 ||
+        "$python" -m venv --clear --system-site-packages "$venv"
+    ;;
+debian | existing)
+    # Before the virtual environment, which Debian's own Python cannot make without one of them.
+    [[ $route == existing ]] || install_system_packages
+    "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv "$venv" ||
+        fail "$python cannot make a virtual environment. On Debian: apt-get install python3-venv"
+    ;;
+*) fail "GRADPCE_ROUTE is '$route'. It can be conda or debian." ;;
+esac
 
-link=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/existing-firedrake.pth
-[[ -z $found ]] || echo "$found" >"$link"
-if [[ -f $link ]]; then
+site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
+if [[ -d $("$venv/bin/python" -c 'import sys; print(sys.base_prefix)')/conda-meta && $route != debian ]]; then
+    cp envs/conda_start.py "$site/_conda_start.py"
+    echo "import _conda_start" >"$site/conda-start.pth"
+fi
+if [[ $route == existing ]]; then
+    [[ -z $found ]] || echo "$found" >"$site/existing-firedrake.pth"
     # That Firedrake was compiled against its own NumPy and MPI, which nothing may replace.
     "$venv/bin/python" envs/firedrake_pins.py >"$venv/firedrake-pins.txt"
     step "Installing gradpce beside the Firedrake that is already there" \
