@@ -158,6 +158,15 @@ def test_new_points_keep_away_from_the_earlier_ones(gradpce):
     assert "line 3" in gradpce("sample --inputs inputs.yaml -n 8 --after first.csv").err
 
 
+def test_run_loads_sqlite_before_pulp(gradpce):
+    # Under conda's Python on an older system, the other order ends in an ImportError.
+    gradpce("init study")
+    code = "import sys, gradpce.cli; assert not gradpce.cli.main(); print(*sys.modules)"
+    command = [sys.executable, "-c", code, "run", "-n"]
+    loaded = subprocess.check_output(command, cwd="study", text=True).split()
+    assert loaded.index("_sqlite3") < loaded.index("pulp.constants")
+
+
 def test_predict_loads_no_slow_library(gradpce, normal):
     command = "predict y.pce runs.csv"
     gradpce(f"{FIT} {LINEAR} -o y.pce --no-plots")

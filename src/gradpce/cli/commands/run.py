@@ -1,6 +1,9 @@
 """`gradpce run`."""
 
 import gc
+
+# Snakemake loads PuLP first, and with it the system's C++ library, on which conda's SQLite fails.
+import sqlite3  # noqa: F401
 from argparse import Namespace
 from contextlib import chdir
 from pathlib import Path
