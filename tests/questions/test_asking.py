@@ -113,3 +113,19 @@ def test_a_bad_question_stops_a_campaign_before_any_run(asked, message):
     with pytest.raises(InputError, match=f"surrogates.one.*{message}"):
         build(config(**asked))
     assert not Path("calls.log").exists()
+
+
+def test_a_surrogate_called_after_one_output_says_how_to_ask_about_another():
+    whole = config(fails=["stress > 4", "mass > 6"])
+    entry = whole["surrogates"]["stress"] = whole["surrogates"].pop("one")
+    del entry["model"]["output"]
+    with pytest.raises(InputError, match=r"write `output: \[stress, mass\]` under `model`"):
+        build(whole)
+
+
+def test_a_campaign_does_not_warn_of_where_it_aimed_its_own_runs(capsys):
+    build(config(fails=["stress > 10"]))
+    assert "drawn from" not in (FOLDER / "summary.txt").read_text()
+    assert "drawn from" not in " ".join(summary()["warnings"])
+    fit = f"fit {FOLDER}/runs.parquet --inputs inputs.yaml --output stress --json"
+    assert "drawn from" in " ".join(json.loads(printed(capsys, fit))["warnings"])

@@ -19,6 +19,8 @@ from gradpce.phrases import listing, quoted
 
 # The chance, for each kind of test, that it flags any input of a correctly drawn table.
 _FALSE_ALARM = 4e-5
+# The findings that the points are no sample of the inputs.
+NO_SAMPLE = ("other distribution", "stray point", "other correlation", "other dependence")
 
 
 def check(joint: Joint, runs: Runs, xi: np.ndarray) -> Iterator[Diagnostic]:

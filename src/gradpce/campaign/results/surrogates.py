@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gradpce.campaign.kinds.firedrake import write_fields
 from gradpce.campaign.results.runs import runs_table
 from gradpce.campaign.results.tables import describe, write_table
 from gradpce.campaign.steps.goals import Held, Holdings
+from gradpce.diagnostics.sampling import NO_SAMPLE
 from gradpce.questions.question import AimingAnswer
 from gradpce.report import write_report
 from gradpce.report.wording import at_design_sentence
@@ -37,6 +39,10 @@ def write_surrogate(holdings: Holdings, step: Step, held: Held, config: dict[str
     """Write the surrogate's folder."""
     goal, pce = holdings.goal, step.surrogate
     assert pce is not None
+    if not goal.settings.start:
+        # The campaign chose every point itself, and may have aimed them far from the typical ones.
+        kept = [one for one in pce.diagnostics_ if one.kind not in NO_SAMPLE]
+        pce._expansion = replace(pce._fitted(), diagnostics=kept)
     goal.clear()
     about, failures = describe(config), _failures(holdings, held)
     write_table(goal.directory / "failures.parquet", failures, about)

@@ -128,6 +128,7 @@ class Holdings:
     def study(self, held: Held, wasted: float = 0) -> Study:
         """`wasted` is the cost of the attempts that were repeated."""
         settings = self.settings
+        self._refuse_other_outputs(held)
         return Study(
             self.joint,
             nu=self.nu,
@@ -144,6 +145,20 @@ class Holdings:
             questions=self.questions,
             axes=held.axes,
         )
+
+    def _refuse_other_outputs(self, held: Held) -> None:
+        """A surrogate that is called after an output holds no other, whatever it is asked."""
+        name = self.goal.name
+        has_runs = held.table or held.runs["fine"].succeeded.any()
+        is_known = has_runs or self.goal.sources["fine"].outputs
+        if self.settings.model.selected_outputs() or held.outputs != [name] or not is_known:
+            return
+        for asked in (asked for one in self.questions for asked in one.outputs()):
+            if not is_wildcard(asked) and not re.fullmatch(rf"{re.escape(name)}(_\d+)?", asked):
+                raise InputError(
+                    f"the surrogate has no output '{asked}', but only the one of its own name. "
+                    f"If the model gives both, write `output: [{name}, {asked}]` under `model`."
+                )
 
     @cached_property
     def questions(self) -> list[Question]:
