@@ -44,7 +44,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
     Parameters
     ----------
     inputs : list or dict of distributions, optional
-        The inputs, by position or by column name. Standard normal if left out.
+        The inputs, by position or by column name: objects of `scipy.stats`, measurements, numbers,
+        or declarations as in `inputs.yaml`. Standard normal if left out.
     correlation : matrix or dict, optional
         The inputs' Pearson correlations, such as {("E", "nu"): 0.4}. Independent if left out.
     transform : {None, "log", "auto"}
@@ -57,12 +58,14 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         Keep only the first terms, in order of total degree.
     method : {"auto", "l1", "least_squares"}
         "auto" is the most accurate. "l1" is the method of Peng, Hampton and Doostan (2016).
+        "least_squares" needs as many values and derivatives as terms.
     delta : float or "cv"
         The ℓ1 problem's bound on the residual, in the output's units; 0 is basis pursuit.
     solver : {"auto", "cvxpy"}
-        The ℓ1 problem's solver. Setting `delta` or `solver` turns method "auto" into "l1".
+        The ℓ1 problem's solver. Setting `delta` or `solver` turns method "auto" into "l1",
+        and is an error with "least_squares".
     random_state : int
-        Fixes the folds.
+        Fixes which runs are held out together. None is the same as 0.
 
     Examples
     --------
@@ -127,11 +130,15 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         """Fit to points X (N, d) and values y (N,), or (N, m) for m outputs, or to `Runs`.
 
         `gradients` is (N, d), or (N, m, d), in the units of X and y, with NaN for a derivative
-        that was not computed. `coarse` is a fitted surrogate of a cheaper model, for these runs
-        to correct. `axes` gives each curve among the outputs the name and the points of its axis.
+        that was not computed, or a dict of (N, d) by output name.
+
+        `coarse` is a fitted surrogate of a cheaper model, for these runs to correct. `axes` gives
+        each curve among the outputs the name and the points of its axis, as {"T": ("time", times)}.
+
         A long fit shows its progress on standard error, unless `progress` is False, or a function
         to call with the share of the work that is done.
-        Data that cannot be used raises a ValueError, and doubtful data a `GradpceWarning`.
+
+        Data that cannot be used raises an `InputError`, and doubtful data a `GradpceWarning`.
         """
         settings = arguments.settings_of(
             self.method, self.degree, self.max_terms, self.delta, self.solver, self.random_state
@@ -154,7 +161,10 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """The outputs at X: (N,), or (N, m). With `return_std`, also the error of each."""
+        """The outputs at X: (N,), or (N, m).
+
+        With `return_std`, also the standard deviation of each one's error, for method "auto" only.
+        """
         expansion, xi = self._fitted(), self._standardized(X)[1]
         outputs = 0 if expansion.flat else slice(None)
         values = expansion.evaluate(xi)[:, outputs]
@@ -260,13 +270,14 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
     @property
     def diagnostics_(self) -> list[Diagnostic]:
-        """The same as findings, each with its `kind`, `output`, `inputs`, `rows` and `message`."""
+        """The warnings, each as a `Diagnostic` that a program can read."""
         return list(self._fitted().diagnostics)
 
     def save(self, path: str | os.PathLike[str], *, with_runs: bool = False) -> None:
         """Write the fitted surrogate to a versioned file, without pickle, for `load`.
 
-        `with_runs` adds the runs' points and values, which a report needs for its parity plot.
+        `with_runs` adds the runs, with their gradients up to 2 million numbers. A report needs them
+        for its parity plot, and those near a limit improve `probability`.
         """
         expansion, parameters = self._fitted(), self.get_params(deep=False)
         del parameters["inputs"], parameters["correlation"]  # the expansion holds them
@@ -308,7 +319,10 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
 
 
 def load(path: str | os.PathLike[str]) -> SparsePCE:
-    """Read a surrogate that `SparsePCE.save` or `gradpce fit` wrote."""
+    """Read a surrogate that `SparsePCE.save`, `gradpce fit` or a campaign wrote, in any release.
+
+    A damaged file, or one from a newer release, raises a `FormatError`.
+    """
     expansion, record = storage.read(path)
     try:
         declared = record["declared_names"]

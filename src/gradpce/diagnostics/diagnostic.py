@@ -9,8 +9,8 @@ from typing import Any
 class Diagnostic:
     """What was found, and the positions of the `output`, `inputs` and `rows` that it is about.
 
-    `kind` is a key of `messages.TEMPLATES`, and `facts` are the other fields of that template.
-    `message` is empty until `messages.worded` has been told the user's names.
+    `kind` is a short name, such as "repeated points", and `facts` fill in its template, which is in
+    `messages.TEMPLATES`. `message` is the text of the warning, once `messages.worded` has made it.
     """
 
     kind: str

@@ -59,7 +59,8 @@ def limit_state(expansion: Expansion, conditions: Sequence[Condition]) -> LimitS
 class Probability(tuple[float, float, float]):
     """The estimate, and the low and the high end of its 95% interval. It unpacks as those three.
 
-    Its other attributes are the keys of `failure` in a summary, with `yield_` for the yield.
+    Its attributes are the keys of `failure` in a summary: `conditions`, `estimate`, `low`, `high`,
+    `yield_` (for `yield`), `reliability_index`, `shares`, `likeliest_point` and `drivers`.
     """
 
     answer: "Reliability"

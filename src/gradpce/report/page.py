@@ -55,8 +55,10 @@ def write_report(
     maps: Mapping[str, Figure] | None = None,
     answers: Sequence[Answer] = (),
 ) -> Summary:
-    """Write the report on a fitted `SparsePCE`, which opens with `answers`, and return its summary.
+    """Write the report on a fitted `SparsePCE`, as one HTML page, and return its summary.
 
+    `path`, `pce` and perhaps a `title` suffice. The other arguments are what a campaign adds. The
+    page opens with its `answers`, and holds its error against `target_error`.
     `verdict` is a sentence on how a campaign ended, and `warnings` are shown with the fit's own.
     `history` is a campaign's table of rounds. `failures` is a table of the failed runs, with the
     inputs and, last, the cause. `maps` has a figure for each field, by the stem of its outputs.

@@ -66,7 +66,7 @@ class Results:
 
     @property
     def method_(self) -> str:
-        """The method that ran: "l1" if `delta` or `solver` was set."""
+        """The method that ran. Setting `delta` or `solver` turns "auto" into "l1"."""
         return self._fitted().method
 
     @property
@@ -76,7 +76,7 @@ class Results:
 
     @property
     def output_names_(self) -> list[str]:
-        """The outputs."""
+        """The outputs, in the order of every result's first axis."""
         return list(self._fitted().output_names)
 
     @property
@@ -86,12 +86,12 @@ class Results:
 
     @property
     def n_samples_(self) -> int:
-        """The number of samples."""
+        """The number of runs that were fitted."""
         return self._fitted().n_samples
 
     @property
     def n_gradients_(self) -> Any:
-        """The number of samples with at least one derivative."""
+        """The number of runs with at least one derivative."""
         return self._quality("n_gradients")
 
     @property
@@ -171,13 +171,18 @@ class Results:
 
     @property
     def interval_level_(self) -> float:
-        """The probability with which each interval is meant to hold."""
+        """The probability with which each interval is meant to hold: 0.95, or NaN with none."""
         qualities = self._fitted().fitted_qualities
         return LEVEL if any(one.posterior or one.stated_intervals for one in qualities) else np.nan
 
     @property
     def cv_error_(self) -> Any:
-        """The RMS error to expect, over the output's standard deviation. NaN at a given δ."""
+        """The RMS error to expect at new points, over the output's standard deviation.
+
+        So 0.01 is 1%, and about 1 is no better than the mean. It rests on runs that were held out.
+        Method "auto" gives it over the inputs' distributions, wherever the runs lie, and the other
+        methods over the runs themselves. It includes any noise. It is NaN at a given δ.
+        """
         return self._quality("cv_error")
 
     @property
@@ -192,7 +197,7 @@ class Results:
 
     @property
     def status_(self) -> Any:
-        """Whether the solve was "ok", or else what went wrong."""
+        """How the solve ended: "ok", "not converged", or "infeasible" if nothing is within δ."""
         return self._quality("status")
 
     @property
@@ -201,7 +206,10 @@ class Results:
         return self._quality("details")
 
     def quantiles(self, q: ArrayLike) -> Any:
-        """The output's quantiles at the levels `q`, from 65,536 fixed quasi-random points."""
+        """The values below which the output lies with probabilities `q`, from 0.001 to 0.999.
+
+        They come from fixed quasi-random points. For a rarer event, use `probability`.
+        """
         expansion, levels = self._summary().expansion, np.asarray(q, dtype=float)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise InputError(f"quantile levels lie between 0 and 1, so {levels} will not do")
