@@ -3,7 +3,7 @@ VENV := PATH="$(CURDIR)/.venv/bin:$$PATH"
 NEED_A_SOLVER_OR_A_CAMPAIGN := adaptive campaign models paper questions/test_rounds.py \
 	questions/test_asking.py simulators workflow
 
-.PHONY: run test test-quick test-slurm lint install
+.PHONY: run test test-quick test-slurm lint docs install
 
 run: install
 	$(VENV) snakemake --profile profiles/laptop
@@ -24,6 +24,9 @@ lint: install
 	$(VENV) lint-imports
 	$(VENV) snakefmt --check Snakefile workflow
 	$(VENV) snakemake --lint
+
+docs: install
+	$(VENV) mkdocs build --strict
 
 install:
 	@envs/install.sh

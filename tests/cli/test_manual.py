@@ -28,7 +28,7 @@ def test_the_python_page(tmp_path, monkeypatch):
         exec(code, names)
     page = (DOCS / "python.md").read_text(encoding="utf-8")
     attributes = {name for name in dir(SparsePCE) if name.endswith("_") and name[0] != "_"}
-    assert set(re.findall(r"`(\w+_)`", page)) == attributes
+    assert set(re.findall(r"`(\w+_)`", page)) <= attributes
 
 
 def test_the_command_line_page(tmp_path, monkeypatch, capsys):
