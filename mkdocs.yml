@@ -29,6 +29,7 @@ plugins:
           paths: [src]
           options:
             docstring_style: numpy
+            group_by_category: false
             heading_level: 3
             inherited_members: true
             merge_init_into_class: true
