@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from campaigns import INPUTS, build
+from campaigns import FUNCTION, INPUTS, build
 
 from gradpce import load
 from gradpce.campaign.planning.plan import Plan
@@ -59,6 +59,15 @@ def test_a_trial_shows_the_deck_what_was_read_and_the_time(capsys):
     status, text = trial(capsys, config("y = {{ a * b }}"))
     assert status == 0
     assert all(part in text for part in ["1 | y = 20.0", "  y = 20\n", "The run took"])
+
+
+def test_a_trial_of_an_experiment_marks_its_output_whatever_its_name(capsys):
+    Path("driver.sh").write_text('printf "1 u\\n2 v\\n" > "$2"')
+    model = {"kind": "command", "name": "toy", "command": "sh driver.sh", "responses": ["u", "v"]}
+    study = FUNCTION | {"model": model | {"inputs": INPUTS}, "enhancements": [0]}
+    status, text = trial(capsys, {"experiments": {"v": study}})
+    assert status == 0
+    assert "  u = 1\n  v = 2 (kept, but not wanted)\n" in text
 
 
 def test_reading_another_output_runs_nothing_again():

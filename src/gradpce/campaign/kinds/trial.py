@@ -26,7 +26,7 @@ def try_model(
     """What to show the user, and whether the run gave all that `name` wants of it."""
     if not model.IS_SIMULATED:
         return f"{name}: a model of the kind {model.kind} has nothing to run.", True
-    model, joint = model.for_output(name), model.joint()
+    joint = model.joint()
     model.check(mesh, {})
     middle = joint.decode(joint.from_unit(np.full((1, joint.dimension), 0.5)))
     point = [column.tolist()[0] for column in middle.values()]

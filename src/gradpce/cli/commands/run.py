@@ -9,6 +9,7 @@ from contextlib import chdir
 from pathlib import Path
 
 from gradpce.campaign.config.reading import parse_config, read_configfile
+from gradpce.campaign.config.schema import Surrogate
 from gradpce.campaign.launch import directory_of, launch
 from gradpce.paper.registration import register
 
@@ -31,9 +32,11 @@ def _try_models(configfile: Path) -> int:
         config = parse_config(mapping)
         directory = Path("results", config.name, "store", "runs")
         for name, entry in [*config.surrogates.items(), *config.experiments.items()]:
-            for _, model, mesh in (
-                entry.levels().values() if name in (config.only or [name]) else ()
-            ):
+            if name not in (config.only or [name]):
+                continue
+            for _, model, mesh in entry.levels().values():
+                # Only a surrogate picks an output by its own name.
+                model = model.for_output(name if isinstance(entry, Surrogate) else "")
                 text, worked = try_model(model, name, mesh, entry.wants_gradients, directory)
                 print(text, flush=True)
                 outcomes.append(worked)
