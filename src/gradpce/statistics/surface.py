@@ -36,9 +36,8 @@ class Surface:
         basis: Basis,
         coef: np.ndarray,
         transform: Transform,
-        radius: float = np.inf,
     ) -> None:
-        self.transform, self.log, self.radius = transform, bool(np.any(transform.log)), radius
+        self.transform, self.log, self.radius = transform, bool(np.any(transform.log)), np.inf
         self.tame_degree = 4
         varying = basis.indices.any(axis=1)
         self.constant, self.terms = coef[~varying].sum(axis=0), varying & coef.any(axis=1)

@@ -50,9 +50,9 @@ def read_bytes(path: str | os.PathLike[str], most: int = MOST_BYTES) -> bytes:
     return content
 
 
-def decode(content: bytes, path: str | os.PathLike[str], expected: Sequence[str] = ()) -> str:
+def decode(content: bytes, path: str | os.PathLike[str]) -> str:
     """Text with plain newlines, from any Unicode encoding or a legacy code page."""
-    return decode_as(content, path, None, expected)[0]
+    return decode_as(content, path, None, ())[0]
 
 
 def decode_as(

@@ -1,25 +1,15 @@
 """What release 53a78bb stored opens whole, with no pin and no simulation."""
 
-import shutil
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from campaigns import run
 
-from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import TABLES, Plan
 from gradpce.campaign.preflight.checks import checked_plan
 from gradpce.campaign.results.tables import read_table
 
 STORED = Path(__file__).parents[2] / "fixtures/campaign-53a78bb"
-
-
-@pytest.fixture
-def config(tmp_path, monkeypatch):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    return read_configfile("config.yaml")
 
 
 def test_it_resumes_with_no_solve_and_gives_the_same_tables(config):

@@ -1,16 +1,13 @@
 """A campaign that format 1 stored still opens, and the documented queries run on it."""
 
 import re
-import shutil
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
-import pytest
 from campaigns import Counts, run
 
-from gradpce.campaign.config.reading import read_configfile
 from gradpce.campaign.planning.plan import TABLES
 from gradpce.campaign.results.columns import COLUMNS
 from gradpce.campaign.results.status import report
@@ -21,13 +18,6 @@ ROOT = Path(__file__).parents[3]
 STORED = ROOT / "tests/fixtures/campaign-v1"
 TABLES_AS_STORED = STORED / "results/stored"
 PAGE = (ROOT / "docs/tables.md").read_text()
-
-
-@pytest.fixture
-def config(tmp_path, monkeypatch):
-    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    return read_configfile("config.yaml")
 
 
 def blocks(language):

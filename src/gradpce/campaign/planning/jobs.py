@@ -45,6 +45,7 @@ class _Simulations:
 
     @property
     def seconds(self) -> float | None:
+        """The mean time of the model's stored runs, if there are any."""
         return self.source.seconds
 
     @property

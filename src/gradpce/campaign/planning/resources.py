@@ -7,13 +7,13 @@ one core of an AMD EPYC. Each campaign measures its own jobs in `results/<name>/
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import psutil
 
 from gradpce.campaign.budgets import Size
 from gradpce.campaign.planning.grid import Recipe
-from gradpce.campaign.planning.jobs import RecoveryJob
+from gradpce.campaign.planning.jobs import RecoveryJob, RunJob, SolveJob
 from gradpce.campaign.planning.sources import Source
 from gradpce.surrogate.methods import METHODS
 
@@ -35,21 +35,7 @@ _CHECK_RUNS = 15
 # Snakemake slows down beyond a few thousand jobs.
 _MOST_JOBS = 1000
 
-
-class Job(Protocol):
-    """A job of `n_solves` runs, which first `checks` the gradient or waits for a job that does.
-
-    `seconds` is the mean time of the model's stored runs, if there are any.
-    """
-
-    @property
-    def source(self) -> Source: ...
-    @property
-    def n_solves(self) -> int: ...
-    @property
-    def seconds(self) -> float | None: ...
-    @property
-    def checks(self) -> bool: ...
+Job = RunJob | SolveJob
 
 
 @dataclass(frozen=True)
