@@ -13,6 +13,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import gradpce
+
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 PLUGIN = "snakemake-executor-plugin-slurm"
@@ -36,6 +38,11 @@ def test_the_dependencies_are_the_packages_that_the_source_imports():
     declared = set(bounds(PROJECT["dependencies"]))
     assert declared - imported == {PLUGIN, "umbridge"}
     assert imported - declared <= {"firedrake", *bounds(requires("firedrake"))}
+
+
+def test_the_citation_has_this_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == gradpce.__version__
 
 
 def test_conda_gets_the_same_dependencies():

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
+from gradpce._version import __version__
+
 if TYPE_CHECKING:
     from gradpce.estimator import SparsePCE, load
 
@@ -14,10 +16,6 @@ def __getattr__(name: str) -> Any:
         from gradpce import estimator
 
         return getattr(estimator, name)
-    if name == "__version__":
-        from importlib.metadata import version
-
-        return version("gradpce")
     raise AttributeError(f"module 'gradpce' has no attribute {name!r}")
 
 

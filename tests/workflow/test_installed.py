@@ -10,8 +10,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import gradpce
+
 ROOT = Path(__file__).parents[2]
 SOURCES = [
+    "CITATION.cff",
     "MANIFEST.in",
     "README.md",
     "Snakefile",
@@ -63,6 +66,7 @@ def test_the_wheel_has_its_own_workflow(run, site):
     code = "from gradpce.campaign.scaffold import workflow_root; print(workflow_root())"
     packaged = Path(run("python", "-c", code).stdout.strip())
     assert packaged.is_relative_to(site)
+    assert (site / f"gradpce-{gradpce.__version__}.dist-info").is_dir()
     for path in [ROOT / "Snakefile", *ROOT.glob("workflow/*/*.*"), *ROOT.glob("profiles/*/*")]:
         assert (packaged / path.relative_to(ROOT)).read_bytes() == path.read_bytes()
 

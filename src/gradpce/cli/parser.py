@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import gradpce
+from gradpce._version import WRITTEN_BY
 
 _FIT_EXAMPLE = """\
 inputs.yaml maps each input's column to its distribution:
@@ -28,18 +29,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: error: {message}\nSee '{self.prog} --help'.\n")
 
 
-class _Version(argparse.Action):
-    """Looks the version up only when asked, which takes longer than all of --help."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        print(f"gradpce {gradpce.__version__}")
-        parser.exit()
-
-
 def build_parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     parser = _Parser(prog="gradpce", description=gradpce.__doc__)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=WRITTEN_BY)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, add_options in [
         ("sample", "draw points at which to run a simulation", _sample),

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gradpce._files import atomic_write
+from gradpce._version import WRITTEN_BY
 from gradpce.errors import GradpceWarning
 from gradpce.phrases import counted, listing
 from gradpce.questions.question import Answer
@@ -141,6 +142,7 @@ def write_page(
             warnings=list(dict.fromkeys([*warnings, *expansion.warnings])),
             failures=_failures(failures, list(summaries.values())),
             transforms=wording.TRANSFORMS,
+            written_by=WRITTEN_BY,
             most_rows=_MOST_ROWS,
             most_told=_MOST_WARNINGS_ON_TOP,
         )

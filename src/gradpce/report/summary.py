@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gradpce._version import WRITTEN_BY
 from gradpce.errors import GradpceWarning
 from gradpce.questions.question import Answer
 from gradpce.statistics import terms
@@ -57,7 +58,8 @@ def overall(
             "sobol_aggregated_total": _named(inputs, results.sobol_aggregated_total_),
         }
     axes = {curve: {"name": name, "points": at} for curve, (name, at) in expansion.axes.items()}
-    result = result | {key: one for key, one in [("axes", axes), ("design", design)] if one}
+    result = result | {"written_by": WRITTEN_BY}
+    result |= {key: one for key, one in [("axes", axes), ("design", design)] if one}
     return result | {key: one for answer in answers for key, one in answer.summary().items()}
 
 

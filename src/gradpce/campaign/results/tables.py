@@ -1,6 +1,7 @@
 """Read and write a campaign's tables. `docs/tables.md` lists their columns."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from gradpce._version import __version__
 from gradpce.campaign.store.parquet import read_parquet, write_parquet
 
-_PACKAGES = ("gradpce", "firedrake", "numba", "numpy", "pandas", "pyarrow", "scipy", "snakemake")
+_PACKAGES = ("firedrake", "numba", "numpy", "pandas", "pyarrow", "scipy", "snakemake")
 _REMEDY = "Delete it and run the campaign again, which rebuilds it and repeats no simulation."
 
 
@@ -43,10 +45,8 @@ def write_table(path: str | Path, frame: pd.DataFrame, about: dict[str, Any]) ->
 
 def describe(config: dict[str, Any], code: dict[str, str] | None = None) -> dict[str, Any]:
     """What a table's metadata says of where it came from."""
-    versions = {}
+    versions = {"gradpce": __version__}
     for package in _PACKAGES:
-        try:
+        with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
     return {"config": config, "code": code or {}, "versions": versions}

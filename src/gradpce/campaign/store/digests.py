@@ -29,6 +29,7 @@ Code = dict[str, tuple[str, str]]
 _PLUMBING = (
     "__init__.py",
     "_files.py",
+    "_version.py",
     "errors.py",
     "campaign/config/*",
     "campaign/fields.py",

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gradpce._files import atomic_write
+from gradpce._version import WRITTEN_BY
 from gradpce.errors import FormatError
 
 # A table has the format 1 unless its `about` names another.
@@ -18,8 +19,8 @@ _KEY = b"gradpce"
 
 def write_parquet(path: str | Path, table: pa.Table, about: dict[str, Any]) -> None:
     """Write `table`, with `about` as JSON under the metadata key `gradpce`."""
-    metadata = (table.schema.metadata or {}) | {_KEY: json.dumps({"format": 1} | about)}
-    table = table.replace_schema_metadata(metadata)
+    about = {"format": 1} | about | {"written_by": WRITTEN_BY}
+    table = table.replace_schema_metadata((table.schema.metadata or {}) | {_KEY: json.dumps(about)})
     with atomic_write(path) as temporary, open(temporary, "wb") as file:
         # With a column for each node of a field, these two would take more memory than the data.
         extras = dict.fromkeys(["use_dictionary", "write_statistics"], table.num_columns < 5000)

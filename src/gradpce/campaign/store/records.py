@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gradpce._files import atomic_write
+from gradpce._version import WRITTEN_BY
 from gradpce.errors import FormatError
 
 _FORMAT = 2
@@ -12,7 +13,7 @@ _FORMAT = 2
 
 def write_record(path: str | Path, record: dict[str, Any]) -> None:
     with atomic_write(path) as temporary:
-        temporary.write_text(json.dumps({"format": _FORMAT} | record))
+        temporary.write_text(json.dumps({"format": _FORMAT, "written_by": WRITTEN_BY} | record))
 
 
 def read_record(path: Path, *fields: str) -> list[Any]:

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-import gradpce
 from gradpce._files import atomic_write
+from gradpce._version import WRITTEN_BY
 from gradpce.errors import FormatError
 from gradpce.surrogate.expansion import Expansion
 from gradpce.surrogate.io import records
@@ -33,7 +33,7 @@ def write(
     header = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "written_by": f"gradpce {gradpce.__version__}",
+        "written_by": WRITTEN_BY,
         "estimator": estimator,
     }
     with atomic_write(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
