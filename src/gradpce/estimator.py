@@ -62,7 +62,8 @@ class SparsePCE(Results, MultiOutputMixin, RegressorMixin, BaseEstimator):
     delta : float or "cv"
         The ℓ1 problem's bound on the residual, in the output's units; 0 is basis pursuit.
     solver : {"auto", "cvxpy"}
-        The ℓ1 problem's solver. Setting `delta` or `solver` turns method "auto" into "l1",
+        The ℓ1 problem's solver: ours, or Clarabel on the dense cone program that cvxpy would pose.
+        Setting `delta` or `solver` turns method "auto" into "l1",
         and is an error with "least_squares".
     random_state : int
         Fixes which runs are held out together. None is the same as 0.

@@ -173,7 +173,7 @@ def test_predict_loads_no_slow_library(gradpce, normal):
     code = "import sys, gradpce.cli; assert not gradpce.cli.main(); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code, *command.split()], capture_output=True)
     assert done.returncode == 0
-    loaded = {"sklearn", "matplotlib", "numba", "cvxpy", "pandas"} & set(
+    loaded = {"sklearn", "matplotlib", "numba", "clarabel", "pandas"} & set(
         done.stdout.decode().split()
     )
     assert not loaded

@@ -5,7 +5,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
-  - cvxpy>=1.5
+  - clarabel>=0.9
   - emcee>=3.1.4
   - jinja2>=3.1
   - llvmlite>=0.43

@@ -1,8 +1,10 @@
-"""The same problem on the dense matrix, solved by cvxpy: slow, and independent of our solvers."""
+"""The same problem on the dense matrix, as a cone program: slow, and independent of our solvers.
 
-import warnings
+This is `solver="cvxpy"`. It hands Clarabel the program that cvxpy would, and needs no cvxpy.
+"""
 
 import numpy as np
+from scipy import sparse
 
 from gradpce.errors import InputError
 from gradpce.recovery.l1.design import System
@@ -33,34 +35,41 @@ class Convex:
 
     def advance(self, delta: float) -> None:
         """Solve at `delta`, or as close to the data as any z comes."""
-        import cvxpy as cp
+        import clarabel
 
         rows, used = self.system.rows, self._used
         scale = float(np.linalg.norm(rows))
         if delta >= scale:
             self.z = np.zeros_like(self.z)
             return
-        z = cp.Variable(len(self.z))
-        fitted = self._matrix[used] @ z
+        # The unknowns are bounds on |z|, z, the residual, and a bound on the residual's norm.
+        matrix = sparse.csc_array(self._matrix[used])
+        (m, n), eye = matrix.shape, sparse.eye_array
+        blocks = [[None, matrix], [-eye(n), eye(n)], [-eye(n), -eye(n)]]
         if delta > np.linalg.norm(rows - self._closest):
-            residual = cp.Variable(int(used.sum()))
-            constraints = [
-                fitted + residual == rows[used] / scale,
-                cp.norm2(residual) <= delta / scale,
-            ]
+            blocks = [[*blocks[0], eye(m), None], *([*row, None, None] for row in blocks[1:])]
+            blocks += [[None, None, None, np.c_[[1.0, -1.0]]], [None, None, -eye(m), None]]
+            sides = np.r_[rows[used], np.zeros(2 * n), delta, np.zeros(m + 1)]
+            cones = [clarabel.NonnegativeConeT(2 * n + 1), clarabel.SecondOrderConeT(m + 1)]
         else:
-            constraints = [fitted == self._closest[used] / scale]
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `certify` judges it
-            try:
-                cp.Problem(cp.Minimize(cp.norm1(z)), constraints).solve(
-                    solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10
-                )
-            except cp.SolverError:
-                return
-        if z.value is not None:
-            self.z = scale * z.value
-            self._dual[used] = -constraints[0].dual_value
+            sides = np.r_[self._closest[used], np.zeros(2 * n)]
+            cones = [clarabel.NonnegativeConeT(2 * n)]
+        constraints, settings = sparse.bmat(blocks, "csc"), clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
+        size = constraints.shape[1]
+        found = clarabel.DefaultSolver(
+            sparse.csc_array((size, size)),
+            np.r_[np.ones(n), np.zeros(size - n)],
+            constraints,
+            sides / scale,
+            [clarabel.ZeroConeT(m), *cones],
+            settings,
+        ).solve()
+        # `certify` judges an inexact answer.
+        if str(found.status) in ("Solved", "AlmostSolved", "MaxIterations"):
+            self.z = scale * np.array(found.x[n : 2 * n])
+            self._dual[used] = -np.array(found.z[:m])
 
     def solve(self, delta: float) -> Solution:
         """Solve at `delta` and certify the result."""
