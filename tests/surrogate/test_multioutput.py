@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -108,3 +109,10 @@ def test_hard_steps_do_not_spoil_easy_ones():
     for k in range(0, truth.shape[1], 3):
         alone = (pce.fit(X, waves(X)[:, k]).predict(fresh) - truth[:, k]).std()
         assert together[k] < max(2 * alone, 1e-4 * truth[:, k].std())
+
+
+def test_the_wall_of_a_field_is_expected_to_be_constant():
+    X, x = points(12), np.linspace(0, 1, 41)
+    field = pd.DataFrame(2.5 + np.outer(X[:, 0], x * (1 - x))).add_prefix("T_")
+    pce = SparsePCE(INPUTS).fit(X, field.assign(mass=3.0))
+    assert [(one.kind, one.output) for one in pce.diagnostics_] == [("constant", 41)]
