@@ -92,6 +92,6 @@ def test_memory_is_flat_over_2000_solves(name):
         gc.collect()
         return psutil.Process().memory_info().rss
 
-    warm = memory_after(100)
-    # Keeping one state vector for each solve would add twice this.
-    assert memory_after(2000) - warm < 2e6
+    # Keeping one state vector for each solve would add twice this to every batch. A heap that
+    # earlier tests have used may grow once, by megabytes.
+    assert np.median(np.diff([memory_after(400) for _ in range(5)])) < 4e5
