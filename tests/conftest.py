@@ -15,7 +15,9 @@ def pytest_configure():
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that both cores are busy to the end."""
-    items.sort(key=lambda item: item.path.parent.name != "workflow")
+    items.sort(
+        key=lambda item: item.path.parent.name != "workflow" and "firedrake" not in item.path.name
+    )
 
 
 @pytest.fixture

@@ -56,14 +56,10 @@ def test_a_grid_grown_step_by_step_computes_only_what_is_new_and_equals_one_run_
     campaign, tmp_path_factory
 ):
     old = campaign.table("recoveries")
-    campaign.change(replications=4)
-    assert work_of(campaign, "recoveries") == ({SOLVE: 1, RECOVER: 1}, 12, 1)
-    campaign.change(budgets=[12, 16])
-    assert work_of(campaign, "recoveries") == ({SOLVE: 1, RECOVER: 1}, 4 * (16 - 12), 4)
-    campaign.change(enhancements=[0, 100])
-    assert work_of(campaign, "recoveries") == ({SOLVE: 1, RECOVER: 1}, 4 * 16 // 2, 4 * 2)
-    campaign.change(methods=["l1", "least_squares"])
-    assert work_of(campaign, "tables") == ({RECOVER: 1, TABLES: 1}, 0, 4 * 2 * 2)
+    campaign.change(replications=4, budgets=[12, 16])
+    assert work_of(campaign, "recoveries") == ({SOLVE: 1, RECOVER: 1}, 4 * 16 - 3 * 12, 4 * 2 - 3)
+    campaign.change(enhancements=[0, 100], methods=["l1", "least_squares"])
+    assert work_of(campaign, "tables") == ({SOLVE: 1, RECOVER: 2, TABLES: 1}, 4 * 8, 4 * 2 * 3)
     assert len(set(campaign.calls())) == len(campaign.calls())
     grown = campaign.table("recoveries")
     kept = grown.query("method == 'l1' and enhancement == 0 and budget == 12 and replication < 3")

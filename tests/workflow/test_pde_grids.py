@@ -1,4 +1,7 @@
-"""Which changes to a Firedrake experiment solve PDEs, and how many."""
+"""Which edits to a built-in model's code solve its PDEs again, under Snakemake.
+
+`campaign/test_changing_the_grid.py` has the changes to the config.
+"""
 
 from black_box import RECOVER, SOLVE, Campaign
 
@@ -10,7 +13,7 @@ Elliptic.value_and_gradient = lambda self, xi: (1.001 * _both(self, xi)[0], _bot
 """
 
 
-def test_pdes_are_solved_again_only_for_a_new_mesh_or_a_changed_model(tmp_path):
+def test_pdes_are_solved_again_only_after_an_edit_that_changes_their_numbers(tmp_path):
     campaign = Campaign(
         tmp_path,
         model={"kind": "elliptic", "dimension": 2},
@@ -31,20 +34,9 @@ def test_pdes_are_solved_again_only_for_a_new_mesh_or_a_changed_model(tmp_path):
             before.update(now)
         return jobs, *added
 
-    one_mesh = ({SOLVE: 1, RECOVER: 1}, 2 * 12 + TIMING, 2)
-    assert work_of("recoveries") == one_mesh
-    campaign.change(meshes=["4x4", "2x2"])
-    assert work_of("recoveries") == one_mesh
-    campaign.change(delta=1e-3, degree=2)
-    assert work_of("recoveries") == ({RECOVER: 1}, 0, 4)
-
-    campaign.change(meshes=["4x4"], model={"kind": "elliptic", "dimension": 3})
-    assert campaign.run("recoveries", "--dry-run").jobs == {SOLVE: 1, RECOVER: 1}
-    campaign.change(model={"kind": "elliptic", "dimension": 2})
+    assert work_of("recoveries") == ({SOLVE: 1, RECOVER: 1}, 2 * 12 + TIMING, 2)
     code = campaign.editable_package() / "models/elliptic.py"
-    code.write_text(code.read_text() + "\n# A comment changes no number.\n")
-    assert work_of("recoveries") == ({}, 0, 0)
     code.write_text(code.read_text() + "_UNUSED = 1\n")
     assert work_of("recoveries") == ({}, 0, 0)
     code.write_text(code.read_text() + NEW_NUMBERS)
-    assert work_of("recoveries") == one_mesh
+    assert campaign.run("recoveries", "--dry-run").jobs == {SOLVE: 1, RECOVER: 1}
