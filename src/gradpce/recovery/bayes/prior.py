@@ -4,8 +4,10 @@ The logarithm of a term's typical variance is a sum of effects, all learnt from 
 the part of degree weights, hyperbolic truncation and anisotropy in other methods.
 
 Heavy tails make the expansion sparse. A coefficient is Gaussian with its typical variance times one
-of `SCALES`, drawn with probabilities that are learnt. The linear algebra needs a single Gaussian
-for each term, and expectation propagation (Minka, 2001) chooses that stand-in.
+of `SCALES`, drawn with probabilities that are learnt. About one term is expected to follow no
+pattern at all, as a lone interaction does, and to come from a slab as wide as the output. The
+linear algebra needs a single Gaussian for each term, and expectation propagation (Minka, 2001)
+chooses that stand-in.
 """
 
 from dataclasses import dataclass, replace
@@ -33,6 +35,7 @@ INITIAL_SHARES = np.exp(-((np.log(SCALES) / 2.5 + 1.25) ** 2) / 2)
 INITIAL_SHARES[:3] = 0.005
 INITIAL_SHARES /= INITIAL_SHARES.sum()
 _INITIAL_WEIGHT = 10.0
+_SLAB_VARIANCE = 0.1
 
 
 def _effect_kinds(dimension: int) -> list[tuple[int, float]]:
@@ -182,11 +185,12 @@ class Cavity(NamedTuple):
 
 
 class Mixture:
-    """Each coefficient's posterior under the heavy-tailed prior: one Gaussian for each scale."""
+    """Each coefficient's posterior under the heavy-tailed prior: a Gaussian by scale, then the slab's."""
 
     def __init__(self, cavity: Cavity, typical: np.ndarray, shares: np.ndarray) -> None:
         self._cavity, self._typical = cavity, typical
-        signal = SCALES[:, None] * (cavity.precision * typical)
+        variances = np.vstack([SCALES[:, None] * typical, np.full(len(typical), _SLAB_VARIANCE)])
+        signal, shares = cavity.precision * variances, np.append(shares, 1 / (len(typical) + 1))
         self._shrunk = 1 / (1 + signal)
         self._kept = signal * self._shrunk  # 1 - shrunk, without the cancellation
         self._score = cavity.precision * cavity.estimate**2
@@ -195,13 +199,17 @@ class Mixture:
         self._probability = odds / odds.sum(axis=0)
 
     def squares_and_freedom(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the squared posterior means over their scales, and the degrees of freedom."""
-        squares = self._typical * self._score * self._average(self._shrunk * self._kept)
-        return squares, self._average(self._kept)
+        """Return the squared posterior means over their scales, and the degrees of freedom.
+
+        A term from the slab says nothing of the typical size.
+        """
+        kept = (self._probability * self._kept)[:-1]
+        squares = self._typical * self._score * np.sum(kept * self._shrunk[:-1], axis=0)
+        return squares, kept.sum(axis=0)
 
     def shares(self) -> np.ndarray:
         """Return the probability of each scale, as the well-measured terms suggest."""
-        counts = self._probability @ self._cavity.freedom + _INITIAL_WEIGHT * INITIAL_SHARES
+        counts = self._probability[:-1] @ self._cavity.freedom + _INITIAL_WEIGHT * INITIAL_SHARES
         return counts / counts.sum()
 
     def stand_ins(self) -> tuple[np.ndarray, np.ndarray]:

@@ -100,13 +100,20 @@ def project(
     count = max(needless, min(small, len(order) - _CHEAP_TERMS), len(order) - _MOST_TERMS)
     kept = np.append(0, np.sort(order[count:]))
     part = Part(Basis(runs.families, indices[kept]), coef[kept])
-    # Most is missed in the tails, so the points where the linear part is extreme all count.
-    points, linear = _typical_points(runs.families), indices.sum(axis=1) == 1
-    points = points[np.argsort(-np.abs(points @ (coef[linear] @ indices[linear])), kind="stable")]
-    points = np.vstack([points[:_EXTREME], points[_EXTREME::_STRIDE]])
-    squares = (function(points) - part.basis.evaluate(points, part.coef)) ** 2
-    missed = (squares[:_EXTREME].sum() + _STRIDE * squares[_EXTREME:].sum()) / _TYPICAL_POINTS
+    linear = indices.sum(axis=1) == 1
+    points, shares = stratified(runs.families, lambda x: x @ (coef[linear] @ indices[linear]))
+    missed = shares @ (function(points) - part.basis.evaluate(points, part.coef)) ** 2
     return part, float(max(missed, np.sum(coef[order[:count]] ** 2)))
+
+
+def stratified(
+    families: tuple[Family, ...], index: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return points and weights for the mean of an error that is largest where `index` is."""
+    points = _typical_points(families)
+    points = points[np.argsort(-np.abs(index(points)), kind="stable")]
+    points = np.vstack([points[:_EXTREME], points[_EXTREME::_STRIDE]])
+    return points, np.where(np.arange(len(points)) < _EXTREME, 1, _STRIDE) / _TYPICAL_POINTS
 
 
 def pruned(basis: Basis, coef: np.ndarray, runs: Observations, error: float) -> np.ndarray:

@@ -216,16 +216,18 @@ class Learner:
             far = self._limits.novel(np.vstack([old.indices, near]), screen.suggestions())
             new = np.vstack([near, far])
         both = Basis(old.families, np.vstack([old.indices, new]))
-        variances = self._prior.variances(Traits(both))[old.size - 1 :] * (self._shares @ SCALES)
+        coef, trends = np.append(self.coef, np.zeros(len(new))), Trends(both)
+        typical = np.append(np.inf, self._prior.variances(Traits(both)) * (self._shares @ SCALES))
+        # Heredity: a term far above its typical size has children that are above theirs.
+        excess = np.append(coef**2 / typical, 0)[trends.parents].max(axis=0, initial=1)
+        variances = (typical * excess)[old.size :]
         rank = np.where(np.arange(len(new)) < len(near), -variances, -np.inf)
         most = len(new) - len(near) + _MAX_ENTRIES // (5 * len(self._runs))
         tried = np.argsort(rank, kind="stable")[: min(most, _MAX_ENTRIES // len(self._runs))]
         score, square = screen.test(Basis(old.families, new[tried]))
         found = np.where(score > np.where(tried < len(near), _SIGNIFICANT, _STRIKING), square, 0)
         variances[tried] += found
-        coef, guesses = np.append(self.coef, np.zeros(len(new))), np.zeros(len(new))
-        if self._amplitudes.any():
-            guesses = Trends(both).shapes(coef)[old.size :] @ self._amplitudes
+        guesses = trends.shapes(coef)[old.size :] @ self._amplitudes
         energy = np.concatenate([[np.inf], energy[1:], variances + guesses**2])
         keep = np.sort(np.argsort(-energy, kind="stable")[: self._size])
         self.coef, self._means = coef[keep], np.append(self._means, np.zeros(len(new)))[keep]
@@ -244,7 +246,3 @@ class Learner:
         self.basis = basis
         self._traits, self._trends = Traits(basis), Trends(basis)
         self._equations = Equations(basis, self._runs)
-
-
-def _quadratic_forms(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", rows @ matrix, rows)

@@ -13,7 +13,7 @@ from gradpce.basis.basis import Basis
 from gradpce.recovery.bayes.gaussian import cholesky, leave_out, solve
 from gradpce.recovery.bayes.kriging import ActiveSubspace
 from gradpce.recovery.bayes.observations import Observations
-from gradpce.recovery.bayes.projection import Part, Products, gauss_rule, project
+from gradpce.recovery.bayes.projection import Part, Products, gauss_rule, project, stratified
 from gradpce.recovery.bayes.stacking import Candidate
 from gradpce.recovery.bayes.terms import Limits
 
@@ -86,6 +86,20 @@ class Curve:
         noise = self._noise[self._kind]
         columns = jacobian[held[self._sample]].T
         return leave_out(runs, held, residual / noise, factor, columns, noise)[0][: held.sum()]
+
+    def expected_error(self) -> float:
+        """Return the posterior variance over the inputs, to first order.
+
+        Held-out runs say nothing of g beyond their own range of u, where it may swing far off.
+        """
+        inner, outer, *_ = self.state
+        points, shares = stratified(self.terms.families, lambda x: self.terms.evaluate(x, inner))
+        powers = self.terms.values(points)
+        shapes = exponentials(powers @ inner)
+        slope = (shapes @ (RATES * outer[len(inner) :])).real
+        jacobian = np.hstack([slope[:, None] * powers, powers, shapes.real])
+        root = lapack.dtrtri(self._linearized(self.state)[1], lower=True)[0]
+        return float(shares @ np.sum((jacobian @ root.T) ** 2, axis=1))
 
     def _use(self, runs: Observations) -> None:
         self._sample, group, self._data = runs.rows
@@ -199,6 +213,7 @@ class SingleIndex(Candidate):
         part, self.lost = project(
             products, lambda x: _values(curve, x), self.runs, self.limits, error
         )
+        self.lost += max(curve.expected_error() - self.loss(), 0)
         return part
 
 

@@ -33,7 +33,7 @@ class Candidate(ABC):
     """One way of fitting the `runs`. `errors` (N,) are those of the held-out values.
 
     Some also keep `row_losses`: for each fold, the squared error of its values and derivatives.
-    `part` sets `lost`, the mean square of what the expansion misses of the predictions scored.
+    `part` sets `lost`, the mean squared error that its expansion has and that no fold shows.
     """
 
     specialist = False
