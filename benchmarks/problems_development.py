@@ -24,6 +24,20 @@ def hidden_pair(*x):
     return np.exp(0.4 * sum(one / k for k, one in enumerate(x, 1))) + np.sin(1.5 + x[0] * x[1])
 
 
+def lone_interaction(*x):
+    smooth = sum(one / k + 0.3 * (one / k) ** 2 for k, one in enumerate(x, 1))
+    return smooth + 1.5 * np.sin(2 * x[7] * x[13]) * x[21]
+
+
+def many_pairs(*x):
+    pairs = sum((x[k] ** 2 - 1 / 3) * x[k + 20] for k in range(4, 20, 2))
+    return np.exp(0.4 * sum(one / k for k, one in enumerate(x, 1))) + 0.3 * pairs
+
+
+def dome(*x):
+    return 1 / (1 + 3 * sum((one - 0.1 * k) ** 2 for k, one in enumerate(x)))
+
+
 def exponential(*x):
     return np.exp(np.linspace(0.5, 0.15, len(x)) @ np.array(x))
 
@@ -75,6 +89,9 @@ PROBLEMS = {
     "two_bumps": Formula(two_bumps, U * 2, (25, 60)),
     "sobol_g": Formula(sobol_g, UNIT * 8, (20, 40)),
     "hidden_pair": Formula(hidden_pair, U * 40, (20, 60)),
+    "lone_interaction": Formula(lone_interaction, U * 25, (20, 40)),
+    "many_pairs": Formula(many_pairs, U * 40, (20, 40)),
+    "dome": Formula(dome, U * 5, (15, 40)),
     "hundred_inputs": Formula(hundred_inputs, U * 100, (20, 40)),
     "noisy_circuit": Formula(
         otl_circuit,

@@ -72,6 +72,36 @@ def test_an_interaction_hidden_among_forty_inputs_is_found():
     assert fit.details["n_held_out"] == 60
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_lone_interaction_among_nearly_linear_inputs_is_kept(seed):
+    """It holds a fifth of the variance, and nothing of lower degree hints at it."""
+
+    def function(*x):
+        smooth = sum(one / k + 0.3 * (one / k) ** 2 for k, one in enumerate(x, 1))
+        return smooth + 1.5 * np.sin(2 * x[7] * x[13]) * x[21]
+
+    assert fitted(function, uniform(40, 25, seed))[1] < 0.02
+
+
+def test_a_peak_that_fits_all_the_runs_is_not_trusted_in_the_corners():
+    def function(*x):
+        return 1 / (1 + 3 * sum((one - 0.1 * k) ** 2 for k, one in enumerate(x)))
+
+    fits = [fitted(function, uniform(15, 5, seed)) for seed in range(3)]
+    spread = function(*uniform(1000, 5).T).std()
+    assert np.median([error * spread / fit.cv_rmse for fit, error in fits]) < 2
+
+
+def test_ten_times_the_runs_do_no_worse():
+    w, v = np.random.default_rng(0).normal(0, 0.15, (2, 20))
+
+    def function(*x):
+        return np.exp(w @ np.array(x)) + np.sin(v @ np.array(x))
+
+    few, many = (fitted(function, uniform(count, 20))[1] for count in (60, 600))
+    assert many < 1.1 * few  # both may be as close as the largest expansion can come
+
+
 def test_bumps_are_followed_as_by_kriging_and_the_error_bars_hold():
     fits, found = zip(*(fitted(two_bumps, uniform(25, 2, seed)) for seed in range(5)), strict=True)
     # GPyTorch's kriging, as benchmarks/accuracy_kriging.py sets it up, errs by 0.064 on these runs.

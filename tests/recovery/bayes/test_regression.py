@@ -96,9 +96,10 @@ def test_stand_ins_give_the_mixtures_posterior_mean():
     estimate, precision = np.array([0.01, 0.3, -0.8, 30.0]), np.full(4, 16.0)
     mixture = Mixture(Cavity(estimate, precision, np.full(4, 0.5)), np.ones(4), INITIAL_SHARES)
     mean, variance = mixture.stand_ins()
-    total = SCALES[:, None] + 1 / precision
-    odds = INITIAL_SHARES[:, None] * stats.norm.pdf(estimate, scale=np.sqrt(total))
-    expected = estimate * np.average(SCALES[:, None] / total, axis=0, weights=odds)
+    variances, shares = np.append(SCALES, 0.1)[:, None], np.append(INITIAL_SHARES, 1 / 5)[:, None]
+    total = variances + 1 / precision
+    odds = shares * stats.norm.pdf(estimate, scale=np.sqrt(total))
+    expected = estimate * np.average(variances / total, axis=0, weights=odds)
     found = (mean / variance + precision * estimate) / (1 / variance + precision)
     assert found == pytest.approx(expected, rel=1e-3)
 

@@ -185,7 +185,7 @@ class Cavity(NamedTuple):
 
 
 class Mixture:
-    """Each coefficient's posterior under the heavy-tailed prior: a Gaussian by scale, then the slab's."""
+    """Each coefficient's posterior: one Gaussian for each scale, and a last one for the slab."""
 
     def __init__(self, cavity: Cavity, typical: np.ndarray, shares: np.ndarray) -> None:
         self._cavity, self._typical = cavity, typical

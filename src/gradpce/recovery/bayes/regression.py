@@ -109,7 +109,7 @@ class Learner:
         for _ in range(_MAX_ROUNDS):
             before, found = self.error, self._grow()
             self._iterate(_STEPS)
-            stalled = self.error > _STALLED * before and found < self.error / 20
+            stalled = self.error > _STALLED * before and found < min(before, self.error) / 20
             if stalled or self.error < 10 * _LEAST_NOISE:
                 break
 
@@ -216,18 +216,15 @@ class Learner:
             far = self._limits.novel(np.vstack([old.indices, near]), screen.suggestions())
             new = np.vstack([near, far])
         both = Basis(old.families, np.vstack([old.indices, new]))
-        coef, trends = np.append(self.coef, np.zeros(len(new))), Trends(both)
-        typical = np.append(np.inf, self._prior.variances(Traits(both)) * (self._shares @ SCALES))
-        # Heredity: a term far above its typical size has children that are above theirs.
-        excess = np.append(coef**2 / typical, 0)[trends.parents].max(axis=0, initial=1)
-        variances = (typical * excess)[old.size :]
+        variances = self._prior.variances(Traits(both))[old.size - 1 :] * (self._shares @ SCALES)
         rank = np.where(np.arange(len(new)) < len(near), -variances, -np.inf)
         most = len(new) - len(near) + _MAX_ENTRIES // (5 * len(self._runs))
         tried = np.argsort(rank, kind="stable")[: min(most, _MAX_ENTRIES // len(self._runs))]
         score, square = screen.test(Basis(old.families, new[tried]))
         found = np.where(score > np.where(tried < len(near), _SIGNIFICANT, _STRIKING), square, 0)
         variances[tried] += found
-        guesses = trends.shapes(coef)[old.size :] @ self._amplitudes
+        coef = np.append(self.coef, np.zeros(len(new)))
+        guesses = Trends(both).shapes(coef)[old.size :] @ self._amplitudes
         energy = np.concatenate([[np.inf], energy[1:], variances + guesses**2])
         keep = np.sort(np.argsort(-energy, kind="stable")[: self._size])
         self.coef, self._means = coef[keep], np.append(self._means, np.zeros(len(new)))[keep]

@@ -36,7 +36,6 @@ class Trends:
         self._related[0, present] = self._linear[inputs[present]]
         self._related[1, present] = powers.take(self._rows[present])
         self._related[2:, present] = find(own, wanted[:, present])
-        self.parents = self._related[2]
         self._inputs, self._absent, self._mixed = inputs, ~present, order > 1
 
         # x ψ_{n-1} = step_n ψ_n + lower terms, so xⁿ / n! = lead_n ψ_n + lower terms.
