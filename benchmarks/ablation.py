@@ -30,10 +30,6 @@ def without(kind, **traits):
     return {"fitting.successive_halving": halving}
 
 
-def no_terms(screen):
-    return np.zeros((0, len(screen._runs.families)), np.int16)
-
-
 # What each switch replaces in gradpce.recovery.bayes.
 PARTS = {
     "whole": {},
@@ -42,11 +38,12 @@ PARTS = {
     "single index": without("SingleIndex"),
     "learnt prior": {"prior.Prior.updated": lambda prior, *_: prior},
     "heavy tails": {"prior.SCALES": np.ones(11), "regression.SCALES": np.ones(11)},
+    "slab": {"prior._SLAB_VARIANCE": 1e-40},
     "trends": {"trends._AMPLITUDE_VARIANCE": 1e-30},
     "growth": {"regression._MAX_ROUNDS": 0},
-    "pairs": {"screening.Screen._best_pairs": no_terms},
-    "suspects": {"screening._SUSPECTS": ()},
+    "screening": {"screening._SUSPECTS": ()},
     "straying": {"stacking._stray": lambda members, _: np.zeros(len(members))},
+    "curve's variance": {"single_index.Curve.expected_error": lambda curve: 0.0},
     "jackknife": {"calibration._JACKKNIFE": 0.0},
     "disagreement": {"calibration._DISAGREEMENT": 0.0, "calibration._ALONG": 0.0},
 }
