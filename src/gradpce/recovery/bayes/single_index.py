@@ -88,14 +88,15 @@ class Curve:
         return leave_out(runs, held, residual / noise, factor, columns, noise)[0][: held.sum()]
 
     def expected_error(self) -> float:
-        """Return the posterior variance over the inputs, to first order.
+        """Return the mean squared error that lies beyond the runs' range of u, to first order.
 
-        Held-out runs say nothing of g beyond their own range of u, where it may swing far off.
+        Held-out runs say nothing of g there, and it may swing far off.
         """
         inner, outer, *_ = self.state
         points, shares = stratified(self.terms.families, lambda x: self.terms.evaluate(x, inner))
         powers = self.terms.values(points)
-        shapes = exponentials(powers @ inner)
+        u, seen = powers @ inner, self._design[: self._count] @ inner
+        shapes, shares = exponentials(u), shares * ((u < seen.min()) | (u > seen.max()))
         slope = (shapes @ (RATES * outer[len(inner) :])).real
         jacobian = np.hstack([slope[:, None] * powers, powers, shapes.real])
         root = lapack.dtrtri(self._linearized(self.state)[1], lower=True)[0]
@@ -213,7 +214,7 @@ class SingleIndex(Candidate):
         part, self.lost = project(
             products, lambda x: _values(curve, x), self.runs, self.limits, error
         )
-        self.lost += max(curve.expected_error() - self.loss(), 0)
+        self.lost += curve.expected_error()
         return part
 
 
