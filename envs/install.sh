@@ -53,6 +53,8 @@ step() {
 
 pip_install() { "$venv/bin/python" -m pip install --no-compile "$@"; }
 
+has_pip() { "$venv/bin/python" -m pip --version >/dev/null 2>&1; }
+
 has_headers() {
     "$python" -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null
 }
@@ -90,10 +92,10 @@ install_system_packages() {
 # Sets `python` to that of the environment of envs/conda.yaml, which all clones share.
 install_conda_packages() {
     local prefix
-    [[ -n $conda ]] || fail "GRADPCE_ROUTE is conda, but micromamba, mamba and conda are not on the PATH."
     prefix=$cache/conda/$(sha256sum <envs/conda.yaml | cut -c1-12)
     lock "$cache/conda"
     if [[ ! -f $prefix/complete ]]; then
+        [[ -n $conda ]] || fail "this route needs micromamba, mamba or conda. They are not on the PATH."
         rm -rf "$prefix"
         step "Installing PETSc, MPI and the compilers from conda-forge" \
             "$conda" env create --quiet --yes --prefix "$prefix" --file envs/conda.yaml
@@ -177,24 +179,21 @@ wanted=$({ echo "$venv" && cat envs/{install.sh,conda.yaml,*.py,*.txt} pyproject
 
 found=$(existing_firedrake || true)
 route=$(choose_route)
+[[ $route =~ ^(conda|debian|existing)$ ]] || fail "GRADPCE_ROUTE is '$route'. It can be conda or debian."
 mkdir -p "$venv"
 [[ $route != conda ]] || install_conda_packages
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "$python is missing or older than 3.11. Name another with PYTHON=/path/to/python."
-case $route in
-conda)
-    [[ $(realpath -m "$venv/bin/python") == $(realpath "$python") ]] &&
-        "$venv/bin/python" -m pip --version >/dev/null 2>&1 ||
+if [[ $route == conda ]]; then
+    # A change of envs/conda.yaml gives a new environment, and .venv is then made anew.
+    [[ $(realpath -m "$venv/bin/python") == $(realpath "$python") ]] && has_pip ||
         "$python" -m venv --clear --system-site-packages "$venv"
-    ;;
-debian | existing)
+else
     # Before the virtual environment, which Debian's own Python cannot make without one of them.
     [[ $route == existing ]] || install_system_packages
-    "$venv/bin/python" -m pip --version >/dev/null 2>&1 || "$python" -m venv "$venv" ||
+    has_pip || "$python" -m venv "$venv" ||
         fail "$python cannot make a virtual environment. On Debian: apt-get install python3-venv"
-    ;;
-*) fail "GRADPCE_ROUTE is '$route'. It can be conda or debian." ;;
-esac
+fi
 
 site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 if [[ -d $("$venv/bin/python" -c 'import sys; print(sys.base_prefix)')/conda-meta && $route != debian ]]; then
