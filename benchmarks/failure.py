@@ -7,6 +7,7 @@ stays within 20% of the truth, which compares methods whatever their rules for s
 An interval holds if it comes within two standard errors of the truth, which is itself sampled.
 """
 
+import resource
 import time
 import warnings
 from functools import partial
@@ -16,6 +17,7 @@ import failure_problems
 import numpy as np
 import pandas as pd
 from measuring import cached, geometric_mean, parser_for, show
+from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
 from gradpce.adaptive import Round, Study, advance
@@ -41,12 +43,26 @@ def campaign(study, simulate):
 def trial(problem, seed, budget, gradients):
     inputs, question = Joint.of(problem.inputs), Failure([Condition("y", 1, problem.limit)])
     settings = {"gradients": gradients, "outputs": ["y"], "questions": [question]}
+    start, asked = time.process_time(), []
+
+    def simulate(x):
+        asked.append(x)
+        return problem.values(x)[:, None], problem.derivatives(x)[:, None]
+
+    step = campaign(Study(inputs, 2, None, budget, seed, **settings), simulate)
+    found = {"status": step.status, "history": step.history, "seconds": time.process_time() - start}
+    x = np.vstack(asked)
+    runs = x, problem.values(x), problem.derivatives(x) if gradients else None
+    return found | {"choosing": choosing_over_fitting(step.surrogate, question, *runs)}
+
+
+def choosing_over_fitting(pce, question, points, values, slopes):
+    """The time to find the probability and choose 8 runs, over that of a fit to the same runs."""
     start = time.process_time()
-    step = campaign(
-        Study(inputs, 2, None, budget, seed, **settings),
-        lambda x: (problem.values(x)[:, None], problem.derivatives(x)[:, None]),
-    )
-    return {"status": step.status, "history": step.history, "seconds": time.process_time() - start}
+    clone(pce).fit(points, values, slopes, progress=lambda _: None)
+    fitted = time.process_time()
+    question.answer(pce._fitted()).pick(8, points, np.random.default_rng(0))
+    return (time.process_time() - fitted) / (fitted - start)
 
 
 def enough(history, truth, budget):
@@ -86,6 +102,7 @@ def main():
                 "met, 3 times off": met > (1 / 3 < ratio < 3),
             }
             row |= {"enough": enough(found["history"], truth, budget), "seconds": found["seconds"]}
+            row["choosing over fitting"] = found["choosing"]
             if options.peer:
                 run = partial(failure_kriging.history_of, problem, seed, 2 * budget)
                 history = cached(problem.folder / f"kriging-{2 * budget}-{seed}.json", run)
@@ -95,6 +112,7 @@ def main():
     show("Means over the draws", table.groupby(level=0, sort=False).mean(), ".3g")
     overall = table.mean().to_frame("mean").assign(median=table.median())
     show("All trials", overall[2:], ".3g")
+    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     if options.peer:
         ratio = geometric_mean(table["enough"] / table["enough for kriging"])
         print(f"\nOur cost over kriging's, in geometric mean: {ratio:.2f}")
