@@ -1,7 +1,6 @@
 # What envs/install.sh takes from conda-forge. Firedrake is then compiled against it.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - numpy=2.4.6

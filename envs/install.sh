@@ -91,14 +91,16 @@ install_system_packages() {
 
 # Sets `python` to that of the environment of envs/conda.yaml, which all clones share.
 install_conda_packages() {
-    local prefix
+    local prefix packages
     prefix=$cache/conda/$(sha256sum <envs/conda.yaml | cut -c1-12)
     lock "$cache/conda"
     if [[ ! -f $prefix/complete ]]; then
         [[ -n $conda ]] || fail "this route needs micromamba, mamba or conda. They are not on the PATH."
         rm -rf "$prefix"
-        step "Installing PETSc, MPI and the compilers from conda-forge" \
-            "$conda" env create --quiet --yes --prefix "$prefix" --file envs/conda.yaml
+        # Not `env create`, in which conda adds the user's own channels.
+        mapfile -t packages < <(sed -n '/^dependencies:/,$s/^  - //p' envs/conda.yaml)
+        step "Installing PETSc, MPI and the compilers from conda-forge" "$conda" create --quiet --yes \
+            --prefix "$prefix" --override-channels --channel conda-forge "${packages[@]}"
         touch "$prefix/complete"
     fi
     exec 8>&-

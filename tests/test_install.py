@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 ROOT = Path(__file__).parents[1]
-TOOLS = "bash cat cut dirname flock grep mkdir realpath rm sha256sum sleep tail uname"
+TOOLS = "bash cat cut dirname flock grep mkdir realpath rm sed sha256sum sleep tail uname"
 
 
 @pytest.fixture
@@ -39,10 +39,9 @@ def install(tmp_path):
 
 @pytest.mark.parametrize("managers", [["conda"], ["conda", "mamba"], ["mamba", "micromamba"]])
 def test_the_quickest_package_manager_gets_the_pinned_file(install, managers, tmp_path):
-    (asked,) = re.findall(
-        r"^(\w+) was asked: env create .*--file envs/conda.yaml", install(*managers), re.M
-    )
-    assert asked == managers[-1]
+    listed = yaml.safe_load((ROOT / "envs/conda.yaml").read_text())["dependencies"]
+    asked = re.findall(r"(?m)^(\w+) was asked: create .* conda-forge (.*)", install(*managers))
+    assert asked == [(managers[-1], " ".join(listed))]
     assert not list(tmp_path.glob(".cache/gradpce/conda/*/complete"))
 
 
