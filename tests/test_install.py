@@ -1,6 +1,5 @@
 """The choices of envs/install.sh, with a stand-in for the package manager. `make` runs the rest."""
 
-import os
 import re
 import shutil
 import subprocess
@@ -45,8 +44,10 @@ def test_the_quickest_package_manager_gets_the_pinned_file(install, managers, tm
     assert not list(tmp_path.glob(".cache/gradpce/conda/*/complete"))
 
 
-def test_without_any_route_the_message_names_those_that_need_no_root(install):
-    python = os.path.realpath(sys.executable)
+def test_without_any_route_the_message_names_those_that_need_no_root(install, tmp_path):
+    # Without its site packages, among which a Firedrake may be.
+    (python := tmp_path / "python").write_text(f'#!/bin/sh\nexec "{sys.executable}" -S "$@"\n')
+    python.chmod(0o755)
     assert re.search("no apt. Put micromamba.*\n.*Firedrake of your own", install(PYTHON=python))
 
 
